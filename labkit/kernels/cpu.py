@@ -1,0 +1,102 @@
+"""The CPU device: it cuts work into lanes and thread-sized pieces for `loops`."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import scipy.fft
+
+from labkit import checks
+from labkit.kernels import loops, threads
+from labkit.kernels.layout import TILE, Points, Rays
+
+name = "cpu"
+xp = np
+fft = scipy.fft
+share, stream = threads.share, threads.stream
+PIECE = 400_000
+"""Interpolations that are worth handing to a thread."""
+
+
+def put(array: Any) -> np.ndarray:
+    return checks.host(array)
+
+
+def smear(data: np.ndarray, maps: np.ndarray, points: Points, power: int) -> np.ndarray:
+    out = np.empty((len(data), points.size), np.float32)
+    signed, tiles = bool((maps[:, 6:] != (0, 0, 1)).any()), len(points.x) // TILE
+    for part, lanes in _lanes(len(data), (8, 4, 1)):
+        fixed = _packed(data[part], lanes), maps, power, signed, points.x, points.y, points.slot, out[part]
+        jobs = [(*fixed, *piece, lanes) for piece in _pieces(0, tiles, TILE * len(maps))]
+        share(lambda job: loops.smear(*job), jobs)
+    return out
+
+
+def project(images: np.ndarray, rays: Rays) -> np.ndarray:
+    out = np.zeros((len(images), rays.size), np.float32)
+    for part, lanes in _lanes(len(images), (4, 1)):
+        jobs = []
+        for image, first, last in (
+            (images[part], 0, rays.steep),
+            (images[part].transpose(0, 2, 1), rays.steep, len(rays.spans)),
+        ):
+            if first < last:
+                fixed = _packed(image, lanes), *rays[:5], out[part]
+                jobs += [(*fixed, *piece, lanes) for piece in _pieces(first, last, TILE * image.shape[1])]
+        _run(loops.project, jobs, rays)
+    return out
+
+
+def adjoint(data: np.ndarray, rays: Rays) -> np.ndarray:
+    data = np.require(data, np.float32, "CW")
+    steep, level = (np.empty((len(data), *shape), np.float32) for shape in (rays.shape, rays.shape[::-1]))
+    for part, lanes in _lanes(len(data), (4, 1)):
+        jobs = []
+        for image, first, last in ((steep, 0, rays.steep), (level, rays.steep, len(rays.spans))):
+            _, rows, width = image.shape
+            chosen = [array[first * TILE : last * TILE] for array in rays[:4]]
+            fixed = _table(rows, width, lanes), *chosen, rays.spans[first:last], data[part], image[part]
+            # A thread owns a band of rows, so no sum depends on the number of threads.
+            band = 128 if threads.count() <= 4 else 32
+            jobs += [(*fixed, top, min(top + band, rows), lanes) for top in range(0, rows, band)]
+        _run(loops.adjoint, jobs, rays)
+    steep += level.transpose(0, 2, 1)
+    return steep
+
+
+def _run(kernel: Any, jobs: list[Any], rays: Rays) -> None:
+    if len(rays.start) * max(rays.shape) < 2 * PIECE:
+        for job in jobs:
+            kernel(*job)
+    else:
+        share(lambda job: kernel(*job), jobs)
+
+
+def _lanes(total: int, widths: tuple[int, ...]) -> Iterator[tuple[slice, loops.Lanes]]:
+    done = 0
+    for width in widths:
+        while total - done >= width:
+            yield slice(done, done + width), (0,) * width
+            done += width
+
+
+def _pieces(first: int, last: int, cost: int) -> list[tuple[int, int]]:
+    size = max(PIECE // cost, (last - first) // (8 * threads.count()), 1)
+    return [(start, min(start + size, last)) for start in range(first, last, size)]
+
+
+def _table(rows: int, width: int, lanes: loops.Lanes) -> np.ndarray:
+    """An empty table that starts on a cache line, so that no entry straddles two."""
+    shape = rows, width + 2, len(lanes), 2
+    memory = np.empty(math.prod(shape) + 16, np.float32)
+    skip = -memory.ctypes.data % 64 // 4
+    return memory[skip : skip + math.prod(shape)].reshape(shape)
+
+
+def _packed(data: np.ndarray, lanes: loops.Lanes) -> np.ndarray:
+    data = np.require(data, np.float32, "CW")
+    table = _table(data.shape[1], data.shape[2], lanes)
+    pieces = _pieces(0, data.shape[1], 2 * data.shape[2] * len(lanes))
+    share(lambda piece: loops.pack(data, table, *piece, lanes), pieces)
+    return table

@@ -1,0 +1,61 @@
+"""The GPU device: it launches `kernels.cu` through CuPy."""
+
+from collections.abc import Callable, Iterable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import cupy
+import numpy as np
+
+from labkit.checks import Array
+from labkit.kernels.layout import TILE, Points, Rays
+
+name = "cuda"
+xp = cupy
+fft = cupy.fft
+stream = map
+BLOCK = 256
+MOST_ROWS = 65535
+"""CUDA's limit on the second dimension of a launch."""
+
+
+def share(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+    return [function(item) for item in items]
+
+
+def put(array: Any) -> Array:
+    return cupy.asarray(array)
+
+
+def smear(data: Array, maps: Array, points: Points, power: int) -> Array:
+    out = cupy.empty((len(data), points.size), np.float32)
+    _launch("smear", data, (maps, *points[:3]), out, len(points.x), points.size, *data.shape[1:], power)
+    return out
+
+
+def project(images: Array, rays: Rays) -> Array:
+    out = cupy.zeros((len(images), rays.size), np.float32)
+    _launch("project", images, rays[:5], out, len(rays.start), rays.size, TILE, rays.steep, *rays.shape)
+    return out
+
+
+def adjoint(data: Array, rays: Rays) -> Array:
+    out = cupy.zeros((len(data), *rays.shape), np.float32)
+    _launch("adjoint", data, rays[:5], out, len(rays.start), rays.size, TILE, rays.steep, *rays.shape)
+    return out
+
+
+@cache
+def kernel(function: str) -> Any:
+    """One compiled kernel."""
+    return cupy.RawKernel(Path(__file__).with_name("kernels.cu").read_text(encoding="utf-8"), function)
+
+
+def _launch(function: str, batch: Array, fixed: tuple[Array, ...], out: Array, threads: int, *sizes: int) -> None:
+    batch = cupy.ascontiguousarray(batch, dtype=np.float32)
+    numbers = [np.int32(size) for size in (threads, *sizes)]
+    for first in range(0, len(batch) if threads else 0, MOST_ROWS):
+        part = slice(first, first + MOST_ROWS)
+        blocks = (threads + BLOCK - 1) // BLOCK, len(out[part])
+        kernel(function)(blocks, (BLOCK,), (batch[part], *fixed, out[part], *numbers))

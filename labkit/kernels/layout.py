@@ -1,0 +1,86 @@
+"""Points and rays in the order that the kernels of both devices walk them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from labkit.checks import Array
+from labkit.grid import Grid
+
+TILE = 64
+"""Points, or rays, that are worked together because they read neighbouring memory."""
+
+
+class Points(NamedTuple):
+    """Places to backproject onto, padded to whole tiles."""
+
+    x: Array
+    y: Array
+    slot: Array
+    """Where in the result each point goes; -1 for padding."""
+    size: int
+
+
+class Rays(NamedTuple):
+    """The rays that cross a grid, padded to whole tiles.
+
+    A steep ray takes one step a row and is at column `start + slope * step`. The others, from tile
+    `steep` on, do the same in the transposed image.
+    """
+
+    start: Array
+    slope: Array
+    length: Array
+    """The mm of ray in one step."""
+    slot: Array
+    """The ray's place in the flat sinogram; -1 for padding."""
+    spans: Array
+    """(tiles, 2): the first step of a tile that meets the grid, and one past the last."""
+    steep: int
+    size: int
+    shape: tuple[int, int]
+
+
+def points_of(grid: Grid, pixels: np.ndarray | None = None) -> Points:
+    """The centres of some flat pixel indices, or of all pixels in squares of 8 × 8."""
+    rows, columns = grid.shape
+    if pixels is None:
+        index = np.arange(rows * columns, dtype=np.int32).reshape(rows, columns)
+        index = np.pad(index, ((0, -rows % 8), (0, -columns % 8)), constant_values=-1)
+        pixels = slot = index.reshape(len(index) // 8, 8, -1, 8).transpose(0, 2, 1, 3).ravel()
+        size = rows * columns
+    else:
+        size = len(pixels)
+        pixels, slot = _padded(pixels, 0), _padded(np.arange(size, dtype=np.int32), -1)
+    x, y = grid.x.astype(np.float32), grid.y.astype(np.float32)
+    return Points(x[pixels % columns], y[pixels // columns], slot, size)
+
+
+def rays_through(grid: Grid, theta: np.ndarray, l: np.ndarray) -> Rays:
+    """Joseph's description of the rays (θ, l) on `grid`."""
+    cos, sin = np.cos(theta).ravel(), np.sin(theta).ravel()
+    offset = (l.ravel() - grid.x[0] * cos - grid.y[0] * sin) / grid.pixel_size  # = column cos - row sin
+    steep, parts = np.abs(cos) >= np.abs(sin), []
+    for chosen, across, along, (steps, width) in (
+        (steep, cos, -sin, grid.shape),
+        (~steep, -sin, cos, grid.shape[::-1]),
+    ):
+        slot = np.flatnonzero(chosen)
+        start, slope = offset[slot] / across[slot], -along[slot] / across[slot]
+        ends = (np.array([[-1], [width]]) - start) / np.where(slope == 0, 1e-12, slope)
+        first, last = np.ceil(ends.min(axis=0)).clip(0, steps), np.ceil(ends.max(axis=0)).clip(0, steps)
+        hit = first < last
+        spans = _padded(first[hit], steps).reshape(-1, TILE), _padded(last[hit], 0).reshape(-1, TILE)
+        parts.append((
+            _padded(start[hit], -2).astype(np.float32),
+            _padded(slope[hit], 0).astype(np.float32),
+            _padded(grid.pixel_size / np.abs(across[slot[hit]]), 0).astype(np.float32),
+            _padded(slot[hit], -1).astype(np.int32),
+            np.stack([spans[0].min(axis=1), spans[1].max(axis=1)], axis=1).astype(np.int32),
+        ))  # fmt: skip
+    start, slope, length, slot, spans = (np.concatenate(pair) for pair in zip(*parts, strict=True))
+    return Rays(start, slope, length, slot, spans, len(parts[0][4]), l.size, grid.shape)
+
+
+def _padded(values: np.ndarray, fill: float) -> np.ndarray:
+    return np.pad(values, (0, -len(values) % TILE), constant_values=fill)

@@ -1,0 +1,86 @@
+"""One pool of Python threads for kernels that release the GIL.
+
+Numba's own pools abort when two threads call them or die after a fork, and notebooks, Dask and
+`multiprocessing` do both. `LABKIT_THREADS` sets the number of threads.
+"""
+
+import contextvars
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
+from typing import TypeVar
+
+from labkit.errors import InputError
+
+A = TypeVar("A")
+B = TypeVar("B")
+_local = threading.local()
+
+
+@cache
+def count() -> int:
+    """The number of threads that share a job."""
+    given = os.environ.get("LABKIT_THREADS", "").strip()
+    if not given:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if not given.isdecimal() or int(given) < 1:
+        raise InputError(f"LABKIT_THREADS must be a whole number of at least 1, but is {given!r}.")
+    return int(given)
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(count(), "labkit", initializer=lambda: setattr(_local, "busy", True))
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def _alone() -> bool:
+    return count() == 1 or getattr(_local, "busy", False)
+
+
+def share(function: Callable[[A], B], items: Iterable[A]) -> list[B]:
+    """`function` of each item. The caller works too, so a short job never waits for a thread to wake."""
+    jobs = list(items)
+    if len(jobs) < 2 or _alone():
+        return [function(job) for job in jobs]
+    waiting, results = iter(range(len(jobs))), {}
+
+    def work() -> None:
+        for index in waiting:
+            results[index] = function(jobs[index])
+
+    helpers = [_pool().submit(work) for _ in range(min(count(), len(jobs)) - 1)]
+    _local.busy = True
+    try:
+        work()
+    finally:
+        _local.busy = False
+        deque(waiting, maxlen=0)
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+    return [results[index] for index in range(len(jobs))]
+
+
+def stream(function: Callable[[A], B], items: Iterable[A]) -> Iterator[B]:
+    """`function` of each item, in order, with only a few under way at a time."""
+    if _alone():
+        yield from map(function, items)
+        return
+    running: deque[Future[B]] = deque()
+    try:
+        for item in items:
+            running.append(_pool().submit(contextvars.copy_context().run, function, item))
+            if len(running) > count():
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+    finally:
+        for future in running:
+            future.cancel()

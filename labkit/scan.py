@@ -1,0 +1,103 @@
+"""Line integrals together with the rays that they belong to."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from labkit import archive, checks
+from labkit.checks import Array
+from labkit.errors import InputError, warn
+from labkit.geometry import Geometry, as_geometry
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scan:
+    """A sinogram of line integrals, -log(counts / flat), and its geometry.
+
+    The sinogram is (views, cells) or a stack (slices, views, cells), from NumPy or CuPy, and is held as
+    float32. A stack on disk (a memory map or an HDF5 dataset) stays there and is read block by block.
+    `scan[3]` and `scan[2:8]` pick slices of a stack.
+    """
+
+    sinogram: Array
+    geometry: Geometry
+
+    def __post_init__(self) -> None:
+        wanted = as_geometry(self.geometry).shape
+        on_disk = self.on_disk
+        if not on_disk:
+            size = 4 * math.prod(getattr(self.sinogram, "shape", ()))
+            checks.fits("The sinogram", size, "Pass it as a memory map or an HDF5 dataset.")
+            object.__setattr__(self, "sinogram", checks.real("The sinogram", self.sinogram))
+        shape = tuple(self.sinogram.shape)
+        if len(shape) not in (2, 3) or shape[-2:] != wanted or not shape[0]:
+            raise InputError(
+                f"The sinogram has shape {shape}, but the geometry needs (views, cells) = {wanted} "
+                f"or a stack (slices, {wanted[0]}, {wanted[1]}).{_transpose_advice(shape, wanted)}"
+            )
+        _warn_of_counts(self.block(0, 1)[0])
+
+    @property
+    def on_disk(self) -> bool:
+        """Whether the sinogram is a stack that is read only when needed."""
+        data = self.sinogram
+        lazy = isinstance(data, np.memmap) or (hasattr(data, "chunks") and hasattr(data, "dtype"))
+        return lazy and len(data.shape) == 3
+
+    @property
+    def stacked(self) -> bool:
+        """Whether the sinogram has an axis of slices."""
+        return len(self.sinogram.shape) == 3
+
+    @property
+    def slices(self) -> int:
+        """The number of slices, one for a plain sinogram."""
+        return self.sinogram.shape[0] if self.stacked else 1
+
+    def block(self, start: int, stop: int) -> Array:
+        """Slices `start` to `stop` as a float32 stack in memory."""
+        if self.on_disk:
+            return checks.real(f"The sinogram, counting from slice {start},", self.sinogram[start:stop])
+        return self.sinogram[start:stop] if self.stacked else self.sinogram[None]
+
+    def save(self, path: archive.PathLike) -> None:
+        """Write sinogram and geometry to one file for `load_scan`. An older file stays whole if this fails."""
+        archive.write(path, "scan", {"geometry": self.geometry.to_dict()}, {"sinogram": self.sinogram})
+
+    def __getitem__(self, index: Any) -> "Scan":
+        if not self.stacked:
+            raise InputError("This scan is a single slice. To pick views or cells, index scan.sinogram.")
+        return Scan(self.sinogram[index], self.geometry)
+
+    def __repr__(self) -> str:
+        return f"Scan({' × '.join(map(str, self.sinogram.shape))}, {self.geometry})"
+
+
+def as_scan(scan: Any) -> Scan:
+    """`scan`, if it is one."""
+    if not isinstance(scan, Scan):
+        raise InputError(f"scan must be lk.Scan(sinogram, geometry), but is {type(scan).__name__}.")
+    return scan
+
+
+def _transpose_advice(shape: tuple[int, ...], wanted: tuple[int, int]) -> str:
+    if shape == wanted[::-1]:
+        return " Its axes are swapped: pass the transpose, sinogram.T."
+    for order in ((0, 2, 1), (1, 0, 2), (1, 2, 0), (2, 0, 1), (2, 1, 0)) if len(shape) == 3 else ():
+        if (shape[order[1]], shape[order[2]]) == wanted:
+            return f" Its axes are swapped: pass sinogram.transpose{order}."
+    return ""
+
+
+def _warn_of_counts(sinogram: Array) -> None:
+    """Line integrals are lowest in the air at the detector's ends. Counts are highest there."""
+    sample = checks.host(sinogram[:: max(1, len(sinogram) // 8)])
+    ends = min(sample[:, 0].mean(), sample[:, -1].mean())
+    if ends > 1.02 * sample.mean() > 0 and ends > 0.6 * sample.max() and (ends > 20 or 0.9 < ends < 1.1):
+        warn(
+            f"The sinogram is highest at the detector's ends (about {ends:.4g}), like raw counts or "
+            "transmission. Take the log first: line integrals are -log(counts / flat), "
+            "as lk.corrections.line_integrals gives."
+        )
