@@ -75,7 +75,15 @@ def reading(path: PathLike, kind: str) -> Iterator[tuple[dict[str, Any], dict[st
         raise InputError(f"Cannot read {path} as a {kind}: {error}") from error
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror or error}.") from error
-    except (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError, RuntimeError) as error:
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        LookupError,
+        TypeError,
+        ValueError,
+        RuntimeError,
+    ) as error:
         raise InputError(
             f"Cannot read {path} as a {kind}: it is empty, cut off, damaged or not labkit's ({error})."
         ) from error

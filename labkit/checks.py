@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import sys
 from collections.abc import Collection
 from functools import cache
 from pathlib import Path
@@ -66,6 +67,16 @@ def on_gpu(array: Any) -> bool:
 def host(array: Any) -> np.ndarray:
     """`array` in main memory."""
     return array.get() if on_gpu(array) else np.asarray(array)
+
+
+def namespace(array: Any) -> Any:
+    """CuPy for one of its arrays, NumPy for all else."""
+    return sys.modules["cupy"] if on_gpu(array) else np
+
+
+def beside(other: Any, array: Array) -> Array:
+    """`array` on the device where `other` lies."""
+    return namespace(other).asarray(array) if on_gpu(other) else host(array)
 
 
 def real(name: str, values: Any, dtype: Any = np.float32) -> Array:

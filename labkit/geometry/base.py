@@ -87,6 +87,11 @@ class Geometry(ABC):
         """(θ, l) of each ray x cos θ + y sin θ = l, each (views, cells). The normal points to higher cells."""
         return rays_of(self.to_vectors(), self.cell_places, self.parallel)
 
+    def rays_at(self, views: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(θ, l) of the rays with these indices."""
+        theta, l = rays_of(self.to_vectors()[views], self.cell_places[cells, None], self.parallel)
+        return theta[:, 0], l[:, 0]
+
     def replace(self, **changes: Any) -> Self:
         """A copy with some arguments changed."""
         return dataclasses.replace(self, **changes)
@@ -133,7 +138,9 @@ class Geometry(ABC):
 def as_geometry(geometry: Any) -> Geometry:
     """`geometry`, if it is one."""
     if not isinstance(geometry, Geometry):
-        raise InputError(f"geometry must be one such as lk.FanGeometry(...), but is {type(geometry).__name__}.")
+        raise InputError(
+            f"geometry must be one such as lk.FanGeometry(...), but is {type(geometry).__name__}."
+        )
     return geometry
 
 

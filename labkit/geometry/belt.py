@@ -75,7 +75,9 @@ class InlineGeometry(Geometry):
         return np.linspace(-0.5, 0.5, self.views) * self.rotation if self.turns is None else self.turns
 
     def to_vectors(self) -> np.ndarray:
-        return turned(self.gamma, (self.h, self.source_object), (0, -self.object_detector), (self.cell_size, 0))
+        return turned(
+            self.gamma, (self.h, self.source_object), (0, -self.object_detector), (self.cell_size, 0)
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

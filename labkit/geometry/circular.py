@@ -77,7 +77,9 @@ class ArcFanGeometry(Turntable):
         return np.tan(super().cell_places * self.cell_angle) / self.cell_angle
 
     def to_vectors(self) -> np.ndarray:
-        return turned(self.angles, (0, -self.source_object), (0, 0), (self.source_object * self.cell_angle, 0))
+        return turned(
+            self.angles, (0, -self.source_object), (0, 0), (self.source_object * self.cell_angle, 0)
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -62,7 +62,7 @@ class Orbit:
         if self.parallel:
             return float(self.half_turn_steps.sum())
         gaps = np.diff(np.sort(self.heading))
-        return float(np.ptp(self.heading) - gaps[_holes(gaps)].sum())
+        return float(np.ptp(self.heading) - gaps[holes(gaps)].sum())
 
     @cached_property
     def half_turn_steps(self) -> np.ndarray:
@@ -73,10 +73,10 @@ class Orbit:
         count = np.bincount(group)
         angles = np.bincount(group, folded[order]) / count
         gaps = np.diff(angles, append=angles[0] + np.pi)
-        holes = gaps > max(2.05 * np.median(gaps), np.pi / 36)
+        missing = gaps > max(2.05 * np.median(gaps), np.pi / 36)
         if len(gaps) > 2 and gaps.max() <= min(2.05 * np.sort(gaps)[-2], np.pi / 4):
-            holes[:] = False
-        gaps[holes] = np.median(gaps)
+            missing[:] = False
+        gaps[missing] = np.median(gaps)
         steps = np.empty(len(order))
         steps[order] = ((gaps + np.roll(gaps, 1)) / 2 / count)[group]
         return steps
@@ -130,7 +130,7 @@ class Orbit:
 
         The heading can lie outside an open orbit. Odd k is the same line, shone through from the other side.
         """
-        fan = np.arcsin(min(np.abs(l).max() * self.curvature.max(), 1)) + SAME_ANGLE
+        fan = np.arcsin(min(np.abs(l).max() * self.curvature.max(), 1)) + np.pi / len(self.heading)
         first = np.ceil((self.heading.min() - fan - theta.max()) / np.pi)
         last = np.floor((self.heading.max() + fan - theta.min()) / np.pi)
         for k in (0, 1) if self.closed else range(int(first), int(last) + 1):
@@ -175,7 +175,7 @@ class Orbit:
             theta_view = self.half_turn_steps[:, None]
         elif not self.closed:
             gaps = np.abs(np.diff(self.heading))
-            kept, gaps = np.pad(gaps * ~_holes(gaps), 1), np.pad(gaps, 1, mode="edge")
+            kept, gaps = np.pad(gaps * ~holes(gaps), 1), np.pad(gaps, 1, mode="edge")
             share[:, 0] = (kept[1:] + kept[:-1]) / np.maximum(gaps[1:] + gaps[:-1], 1e-30)
         area = l_cell * theta_view - l_view * theta_cell
         least = 1e-3 * np.abs(area).mean() + 1e-30  # keeps a singular orbit finite
@@ -232,7 +232,8 @@ def _around_circle(heading: np.ndarray) -> tuple[np.ndarray, bool]:
     return start + (heading - start) % TAU, bool(closed)
 
 
-def _holes(gaps: np.ndarray) -> np.ndarray:
+def holes(gaps: np.ndarray) -> np.ndarray:
+    """Which gaps between headings are too wide to be steps."""
     return gaps > max(np.pi / 4, 4 * np.median(gaps)) if len(gaps) else gaps.astype(bool)
 
 

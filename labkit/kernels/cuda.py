@@ -52,7 +52,9 @@ def kernel(function: str) -> Any:
     return cupy.RawKernel(Path(__file__).with_name("kernels.cu").read_text(encoding="utf-8"), function)
 
 
-def _launch(function: str, batch: Array, fixed: tuple[Array, ...], out: Array, threads: int, *sizes: int) -> None:
+def _launch(
+    function: str, batch: Array, fixed: tuple[Array, ...], out: Array, threads: int, *sizes: int
+) -> None:
     batch = cupy.ascontiguousarray(batch, dtype=np.float32)
     numbers = [np.int32(size) for size in (threads, *sizes)]
     for first in range(0, len(batch) if threads else 0, MOST_ROWS):

@@ -85,7 +85,9 @@ def smear(
 
 
 @_compiled
-def _trace(start: ndarray, slope: ndarray, row: int, steps: int, entries: int, entry: ndarray, weight: ndarray) -> None:
+def _trace(
+    start: ndarray, slope: ndarray, row: int, steps: int, entries: int, entry: ndarray, weight: ndarray
+) -> None:
     end = float32(entries - 1)
     for step in range(steps):
         base, along = np.int32((row + step) * entries), float32(row + step)
@@ -136,7 +138,9 @@ def adjoint(
         for i in range(TILE):
             ray = np.uint64(tile * TILE + i)
             for lane in range(len(lanes)):  # padding has no length, so any slot will do for it
-                values[i, lane, 0] = values[i, lane, 1] = data[lane, np.uint32(max(slot[ray], 0))] * length[ray]
+                values[i, lane, 0] = values[i, lane, 1] = (
+                    data[lane, np.uint32(max(slot[ray], 0))] * length[ray]
+                )
         for row in range(first, last, STEPS):
             steps = min(STEPS, last - row)
             _trace(starts, slopes, row, steps, table.shape[1], entry, weight)

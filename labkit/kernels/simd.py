@@ -36,7 +36,9 @@ class _Vectors:
         return self.builder.add(self.builder.mul(value, value.type(times)), plus)
 
     def pointer(self, data: Any, at: Any, size: int) -> Any:
-        return self.builder.bitcast(self.builder.gep(data, [at]), ir.VectorType(ir.FloatType(), size).as_pointer())
+        return self.builder.bitcast(
+            self.builder.gep(data, [at]), ir.VectorType(ir.FloatType(), size).as_pointer()
+        )
 
     def load(self, data: Any, at: Any, size: int) -> Any:
         return self.builder.load(self.pointer(data, at, size), align=4)

@@ -1,0 +1,72 @@
+"""Least squares with a total-variation penalty, by FISTA (Beck and Teboulle 2009)."""
+
+import math
+from typing import Any
+
+from labkit import checks, diagnosis, kernels, progress
+from labkit.checks import Array
+from labkit.grid import Grid
+from labkit.projection import projector
+from labkit.scan import Scan
+from labkit.stacks import over_slices
+
+DENOISING_STEPS = 5
+"""Few are enough, because each denoising starts from the last one's dual variable."""
+
+
+def tv(
+    scan: Scan,
+    grid: Grid,
+    weight: float = 0.002,
+    iterations: int = 200,
+    *,
+    minimum: float | None = 0,
+    device: str = "auto",
+    out: Any = None,
+) -> Array:
+    """Reconstruct any scan as the image that fits it with the least edge.
+
+    It minimises ½ Σ (A x - p)² / views + weight · max|p| · ∫ |∇x| dA, so `weight` has no unit and suits
+    other objects, grids and numbers of views. Raise it for noisy scans: 0.0003 to 0.01 is the usual range.
+    A grid that cuts off part of the object is widened while the method runs. `minimum` bounds the
+    attenuation from below. The other arguments and the result are as in `fbp`.
+    """
+    diagnosis.examine(scan, grid)
+    weight, iterations = checks.number("weight", weight, 0), checks.whole("iterations", iterations, 0)
+    low = None if minimum is None else checks.number("minimum", minimum)
+    wide, (rows, columns) = diagnosis.enclosing(scan, grid)
+    pair = projector(scan.geometry, wide, kernels.select(device))
+    xp = pair.device.xp
+    step = 1 / max(float(pair.adjoint(pair.row_sums).max()), 1e-30)  # that maximum bounds AᵀA
+
+    def work(data: Array) -> Array:
+        scale = step * weight * data.shape[1] * grid.pixel_size
+        strength = (scale * xp.abs(data).max(axis=(1, 2), keepdims=True)).clip(1e-18, None)
+        images = ahead = xp.zeros((len(data), *wide.shape), "float32")
+        dual, momentum = xp.zeros((2, *images.shape), "float32"), 1.0
+        for _ in progress.track(range(iterations), iterations, "TV"):
+            noisy = ahead - step * pair.adjoint(pair.forward(ahead) - data)
+            previous, images = images, _denoise(xp, noisy, dual, strength, low)
+            last, momentum = momentum, (1 + math.sqrt(1 + 4 * momentum**2)) / 2
+            ahead = images + (last - 1) / momentum * (images - previous)
+        return images[:, rows, columns]
+
+    return over_slices(work, scan, grid.shape, pair.device, label="TV", out=out)
+
+
+def _denoise(xp: Any, noisy: Array, dual: Array, strength: Array, low: float | None) -> Array:
+    """argmin ½ |x - noisy|² + strength · TV(x) for x ≥ low, by projected gradients on `dual`, in place."""
+    down, right = dual[0], dual[1]
+    for remaining in range(DENOISING_STEPS, -1, -1):
+        image = noisy + down
+        image += right
+        image[:, 1:] -= down[:, :-1]
+        image[:, :, 1:] -= right[:, :, :-1]
+        if low is not None:
+            xp.maximum(image, low, out=image)
+        if remaining:
+            image *= 0.125
+            down[:, :-1] += image[:, 1:] - image[:, :-1]
+            right[:, :, :-1] += image[:, :, 1:] - image[:, :, :-1]
+            dual *= strength / xp.maximum(xp.sqrt(down * down + right * right), strength)
+    return image

@@ -1,0 +1,133 @@
+"""Sorting the rays of one geometry into another."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from labkit import kernels
+from labkit.checks import Array
+from labkit.errors import warn
+from labkit.geometry import Geometry, Orbit, ParallelGeometry, as_geometry, coverage, orbits
+from labkit.geometry.base import handedness
+from labkit.geometry.orbit import SAME_ANGLE, TAU, holes
+from labkit.kernels import Device
+from labkit.scan import Scan, as_scan
+from labkit.stacks import over_slices
+from labkit.views import arranged
+
+
+class Resampler:
+    """Bilinear interpolation from data on `places` in the views of `sources` to the rays of `target`.
+
+    Of several measurements of a line it takes one that ran the same way, and then the most central one.
+
+    Attributes:
+        missing: The share of the target's rays whose direction no view had.
+    """
+
+    def __init__(
+        self, sources: Sequence[Orbit], places: np.ndarray, target: Geometry, device: Device
+    ) -> None:
+        theta, l = target.rays()
+        hand = handedness(target.to_vectors(), target.parallel)[:, None]
+        theta, l = (theta + np.pi * (hand < 0)).ravel(), (l * hand).ravel()
+        index, weight = np.zeros((4, l.size), np.int64), np.zeros((4, l.size), np.float32)
+        best, first = np.full(l.size, -np.inf), 0
+        for orbit in sources:
+            for k, heading, offset in orbit.sightings(theta, l):
+                rays, views, signs, share = _between(orbit, heading)
+                cells = _cells(orbit, places, views, offset[rays] * signs)
+                margin = np.minimum(cells, len(places) - 1 - cells).min(axis=0) / len(places)
+                score = np.where(margin < -0.5 / len(places), margin - 2, margin + (k % 2 == 0))
+                better = score > best[rays]
+                rays, views, cells, share = rays[better], views[:, better], cells[:, better], share[:, better]
+                best[rays] = score[better]
+                share = share * (np.abs(cells - (len(places) - 1) / 2) <= len(places) / 2)
+                cells = cells.clip(0, len(places) - 1)
+                left = cells.astype(int)
+                right = np.minimum(left + 1, len(places) - 1)
+                index[:, rays] = first + np.vstack([views, views]) * len(places) + np.vstack([left, right])
+                weight[:, rays] = np.vstack([share * (1 + left - cells), share * (cells - left)])
+            first += len(orbit.heading) * len(places)
+        self.missing = float(np.isinf(best).mean())
+        self._index, self._weight, self._shape = device.put(index), device.put(weight), target.shape
+
+    def __call__(self, data: Array) -> Array:
+        """From (..., views, places) to (..., the target's views, its cells)."""
+        flat = data.reshape(-1, data.shape[-2] * data.shape[-1])
+        total = sum(flat.take(self._index[tap], axis=1) * self._weight[tap] for tap in range(4))
+        return total.reshape(*data.shape[:-2], *self._shape)
+
+
+def resample(scan: Scan, geometry: Geometry, *, device: str = "auto") -> Scan:
+    """The scan that `geometry` would have measured, interpolated from the nearest rays of `scan`.
+
+    Rays that pass beside the detector are taken to see air. Rays from directions that the scan lacks are
+    zero too, with a warning.
+    """
+    chosen = kernels.select(device)
+    work = rebinner(as_scan(scan).geometry, as_geometry(geometry), chosen)
+    if work.missing:
+        warn(
+            f"{work.missing:.1%} of the new rays run in directions that the scan lacks, and are left at "
+            f"zero. It covers {np.rad2deg(coverage(scan.geometry)):.0f}°."
+        )
+    return Scan(over_slices(work, scan, geometry.shape, chosen, label="Resampling", block=8), geometry)
+
+
+class _Rebinner(Resampler):
+    def __init__(self, source: Geometry, target: Geometry, device: Device) -> None:
+        super().__init__(orbits(source), source.cell_places, target, device)
+        self._orbits, self._device = orbits(source), device
+
+    def __call__(self, data: Array) -> Array:
+        parts = [arranged(data, orbit, self._device) for orbit in self._orbits]
+        return super().__call__(self._device.xp.concatenate(parts, axis=1))
+
+
+@lru_cache(maxsize=4)
+def rebinner(source: Geometry, target: Geometry, device: Device) -> Resampler:
+    """What turns blocks of sinograms of `source` into those of `target`."""
+    return _Rebinner(source, target, device)
+
+
+def parallel_twin(geometry: Geometry, radius: float) -> ParallelGeometry:
+    """As many parallel views, over the middle half turn of the scan or a whole turn if it has one."""
+    orbit = orbits(geometry)[0]
+    views, span = len(orbit.heading), TAU if orbit.coverage >= TAU else np.pi
+    middle = (orbit.heading.min() + orbit.heading.max()) / 2
+    angles = middle + (np.arange(views) - (views - 1) / 2) * span / views
+    cells = 2 * int(np.ceil(radius / geometry.ray_spacing)) + 1
+    return ParallelGeometry(cells=cells, cell_size=geometry.ray_spacing, angles=angles)
+
+
+def _between(orbit: Orbit, heading: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The headings within the orbit and, for the view on either side: its index, the sign of l, its share."""
+    known = np.maximum.accumulate(orbit.heading)
+    views, signs = np.arange(len(known)), np.ones(len(known))
+    half_turn = orbit.parallel and np.ptp(known) < np.pi - SAME_ANGLE < orbit.coverage
+    if orbit.closed or half_turn or len(known) == 1:  # the first view follows the last again
+        lap = TAU if orbit.closed else np.pi * half_turn
+        known, views, signs = np.r_[known, known[0] + lap], np.r_[views, 0], np.r_[signs, 1 - 2 * half_turn]
+    if orbit.closed:
+        heading = known[0] + (heading - known[0]) % TAU
+    gaps = np.diff(known)
+    before = (np.searchsorted(known, heading) - 1).clip(0, len(gaps) - 1)
+    past = heading - known[before]
+    inside = (past > -SAME_ANGLE) & (past < gaps[before] + SAME_ANGLE)
+    rays = np.flatnonzero(
+        inside & (~holes(gaps)[before] | (np.minimum(past, gaps[before] - past) < SAME_ANGLE))
+    )
+    share = (past[rays] / np.maximum(gaps[before[rays]], 1e-30)).clip(0, 1)
+    sides = np.stack([before[rays], before[rays] + 1])
+    return rays, views[sides], signs[sides], np.stack([1 - share, share])
+
+
+def _cells(orbit: Orbit, places: np.ndarray, views: np.ndarray, l: np.ndarray) -> np.ndarray:
+    """The fractional index at which each view measures offset l; it runs on beyond the detector."""
+    theta = orbit.heading[views] + np.arcsin(np.clip(l * orbit.curvature[views], -1, 1))
+    x, y = l * np.cos(theta), l * np.sin(theta)
+    place, depth = (a[views] * x + b[views] * y + c[views] for a, b, c in orbit.maps().transpose(1, 2, 0))
+    place = place / np.maximum(depth, 1e-9)
+    return np.interp(place, places, np.arange(len(places))) + place - place.clip(places[0], places[-1])

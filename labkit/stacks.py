@@ -1,0 +1,76 @@
+"""Runs the work for one block of slices over a whole scan, so that memory holds only a few blocks."""
+
+import math
+import threading
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from typing import Any
+
+from labkit import checks, progress
+from labkit.checks import Array
+from labkit.errors import InputError
+from labkit.kernels import Device
+from labkit.scan import Scan
+
+MOST_VALUES = 2**24
+"""Of input and output in one block."""
+
+
+def over_slices(
+    work: Callable[[Array], Array],
+    scan: Scan,
+    shape: tuple[int, ...],
+    device: Device,
+    *,
+    label: str,
+    block: int = 4,
+    out: Any = None,
+    numbered: bool = False,
+) -> Array:
+    """Apply `work`, from (block, views, cells) to (block, *shape) on the device, to every slice of `scan`.
+
+    The result lies where the sinogram lay, or in `out`, which may be a memory map or an HDF5 dataset.
+    With `numbered`, `work` gets the block together with the slice of the stack that it came from.
+    """
+    whole = (scan.slices, *shape) if scan.stacked else shape
+    if out is None:
+        checks.fits(
+            f"A result of shape {whole}", 4 * math.prod(whole), "Pass out=, a memory map or HDF5 dataset."
+        )
+        result = checks.namespace(scan.sinogram).empty(whole, "float32")
+    else:
+        result = _checked(out, whole)
+    most = MOST_VALUES // (math.prod(scan.geometry.shape) + math.prod(shape))
+    block = max(1, min(block * (1 if device.name == "cpu" else 16), most))
+    parts = [slice(start, min(start + block, scan.slices)) for start in range(0, scan.slices, block)]
+    stopped = threading.Event()
+
+    def solve(part: slice) -> Array:
+        data = device.put(scan.block(part.start, part.stop))
+        return work((data, part) if numbered else data)
+
+    def unless_stopped(*_: Any) -> None:
+        if stopped.is_set():
+            raise CancelledError
+
+    def solve_quietly(part: slice) -> Array:
+        with progress.reporting_to(unless_stopped):
+            return solve(part)
+
+    results = map(solve, parts) if len(parts) == 1 else device.stream(solve_quietly, parts)
+    try:
+        for part in parts if len(parts) == 1 else progress.track(parts, len(parts), label):
+            done = checks.beside(result, next(results))
+            result[part if scan.stacked else ...] = done if scan.stacked else done[0]
+    finally:
+        stopped.set()
+    return result
+
+
+def _checked(out: Any, shape: tuple[int, ...]) -> Any:
+    if tuple(getattr(out, "shape", ())) != shape or out.dtype.kind != "f":
+        given = f"{getattr(out, 'dtype', type(out).__name__)} of shape {getattr(out, 'shape', ())}"
+        raise InputError(f"out must be an array of floats of shape {shape}, but is {given}.")
+    if not getattr(getattr(out, "flags", None), "writeable", True):
+        raise InputError("out is read-only. Open it for writing.")
+    return out

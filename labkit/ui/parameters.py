@@ -1,0 +1,82 @@
+"""Notebook parameters, which papermill may hand over as text, turned into what they were meant to be."""
+
+import ast
+import math
+import re
+import types
+import typing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from labkit import checks
+from labkit.errors import InputError
+
+_WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_NOTHING = "none", "null", ""
+_NUMBER = re.compile(r"[+-]?(\d+(_\d+)*\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
+_PI = re.compile(
+    r"(?P<sign>[+-]?)(?P<times>\d+\.?\d*)?\*?(?:np\.)?(?:pi|π)(?:/(?P<over>[1-9]\d*))?", re.ASCII
+)
+
+
+def understand(name: str, value: Any, kind: Any) -> Any:
+    """`value` as `kind`, or an error. It is never guessed at.
+
+    `kind` is bool, int, float, str, Path, a tuple of allowed words, `list[...]` or `... | None`.
+    Numbers may be written as "1e-3", "pi" or "-3pi/4", and lists as "[16, 32]" or "16, 32".
+    """
+    text = value.strip().replace("−", "-") if isinstance(value, str) else None
+    if isinstance(kind, types.UnionType) or typing.get_origin(kind) is typing.Union:
+        if value is None or (text is not None and text.lower() in _NOTHING):
+            return None
+        return understand(name, value, next(k for k in typing.get_args(kind) if k is not type(None)))
+    if typing.get_origin(kind) is list:
+        return [understand(f"Each of {name}", item, typing.get_args(kind)[0]) for item in _items(name, value)]
+    if isinstance(kind, tuple):
+        return checks.choice(name, value if text is None else text.lower(), kind)
+    if kind is bool:
+        word = str(value).strip().lower()
+        if word not in (*_WORDS, "0", "1"):
+            raise InputError(f"{name} must be true or false, but is {value!r}.")
+        return _WORDS.get(word, word == "1")
+    if kind in (int, float):
+        number = checks.number(name, value if text is None else _number(name, text))
+        return number if kind is float else checks.whole(name, number, -(2**53))
+    if not isinstance(value, str | Path) or not str(value).strip():
+        raise InputError(
+            f"{name} must be text, but is {value!r}. With papermill, pass it by -r instead of -p."
+        )
+    return Path(str(value).strip()).expanduser() if kind is Path else str(value).strip()
+
+
+def _number(name: str, text: str) -> float:
+    if _NUMBER.fullmatch(text.lower()):
+        return float(text)
+    if match := _PI.fullmatch(text.lower().replace(" ", "")):
+        return float(match["sign"] + (match["times"] or "1")) * math.pi / float(match["over"] or 1)
+    raise InputError(
+        f"{name} must be a number such as 32, 0.5, 1e-3 or pi/2, without unit or comma, but is {text!r}."
+    )
+
+
+def _items(name: str, value: Any) -> list[Any]:
+    if not isinstance(value, str):
+        items = list(value) if isinstance(value, list | tuple | range | np.ndarray) else [value]
+    else:
+        text = value.strip()
+        bracketed = text[:1] + text[-1:] in ("[]", "()")
+        if not bracketed and re.fullmatch(r"[+-]?\d+,\d+", text):
+            raise InputError(
+                f"{name} is {text!r}, which could be one number or two. Write a list as [{text}]."
+            )
+        parts = (text[1:-1] if bracketed else text).strip().removesuffix(",")
+        items = [_unquoted(part.strip()) for part in parts.split(",")] if parts else []
+    if not items:
+        raise InputError(f"{name} must list at least one value, but is {value!r}.")
+    return items
+
+
+def _unquoted(text: str) -> str:
+    return ast.literal_eval(text) if re.fullmatch(r"""'[^'\\]*'|"[^"\\]*\"""", text) else text
