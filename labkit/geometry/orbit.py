@@ -207,7 +207,8 @@ def _orbit(geometry: Geometry, vectors: np.ndarray, rows: np.ndarray, mirrored: 
     if _constant(curvature) or (wavers and np.abs(steps).max() > np.pi / 4):
         heading, closed = _around_circle(heading)
     elif not wavers and abs(np.ptp(heading) + np.abs(steps).mean() - TAU) < np.abs(steps).mean() / 2:
-        closed = bool(np.abs(vectors[0] - vectors[-1]).max() < 2 * np.abs(np.diff(vectors, axis=0)).max())
+        _, l = rays_of(vectors, geometry.cell_places[[0, -1]], geometry.parallel)  # a belt's two ends differ in l
+        closed = bool(np.abs(l[0] - l[-1]).max() < 2 * np.abs(np.diff(l, axis=0)).max())
     stalls = wavers and not _constant(curvature) and np.ptp(heading) < np.pi / 2
     order = np.arange(len(rows)) if stalls else np.argsort(heading, kind="stable")
     moved = np.abs(np.diff(vectors[order], axis=0)).max(axis=1) > SAME_ANGLE * np.abs(vectors).max()
