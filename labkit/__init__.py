@@ -28,5 +28,6 @@ from labkit.phantoms import add_noise, simulate
 from labkit.projection import backproject, project
 from labkit.resample import resample
 from labkit.scan import Scan
+from labkit.sweep import distribute, sweep
 
 __version__ = "0.1.0"

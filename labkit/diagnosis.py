@@ -1,5 +1,7 @@
 """What a scan's shadows say about the object, the beam and the grid, before any method runs."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from labkit import checks
@@ -9,6 +11,13 @@ from labkit.grid import Grid, as_grid
 from labkit.scan import Scan, as_scan
 
 Crop = tuple[slice, slice]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Excerpt(Scan):
+    """Some slices of a stack, with the `shadows` of the whole, so that methods treat both alike."""
+
+    shadow: np.ndarray
 
 
 def examine(scan: Scan, grid: Grid, *, whole_views: bool = False) -> None:
@@ -70,6 +79,8 @@ def enclosing(scan: Scan, grid: Grid) -> tuple[Grid, Crop]:
 
 def shadows(scan: Scan) -> np.ndarray:
     """(views, cells): the rays that clearly met something, in any of up to 16 evenly spread slices."""
+    if isinstance(scan, Excerpt):
+        return scan.shadow
     chosen = np.unique(np.linspace(0, scan.slices - 1, min(scan.slices, 16)).astype(int)).tolist()
     deepest = checks.host(scan.block(0, 1)[0])
     sample = deepest[:: max(1, len(deepest) // 4)]

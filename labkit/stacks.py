@@ -32,17 +32,8 @@ def over_slices(
     The result lies where the sinogram lay, or in `out`, which may be a memory map or an HDF5 dataset.
     With `numbered`, `work` gets the block together with the slice of the stack that it came from.
     """
-    whole = (scan.slices, *shape) if scan.stacked else shape
-    if out is None:
-        checks.fits(
-            f"A result of shape {whole}", 4 * math.prod(whole), "Pass out=, a memory map or HDF5 dataset."
-        )
-        result = checks.namespace(scan.sinogram).empty(whole, "float32")
-    else:
-        result = _checked(out, whole)
-    most = MOST_VALUES // (math.prod(scan.geometry.shape) + math.prod(shape))
-    block = max(1, min(block * (1 if device.name == "cpu" else 16), most))
-    parts = [slice(start, min(start + block, scan.slices)) for start in range(0, scan.slices, block)]
+    result = result_for(scan, shape, out)
+    parts = blocks_of(scan, shape, block * (1 if device.name == "cpu" else 16))
     stopped = threading.Event()
 
     def solve(part: slice) -> Array:
@@ -60,14 +51,32 @@ def over_slices(
     results = map(solve, parts) if len(parts) == 1 else device.stream(solve_quietly, parts)
     try:
         for part in parts if len(parts) == 1 else progress.track(parts, len(parts), label):
-            done = checks.beside(result, next(results))
-            result[part if scan.stacked else ...] = done if scan.stacked else done[0]
+            store(result, scan, part, next(results))
     finally:
         stopped.set()
     return result
 
 
-def _checked(out: Any, shape: tuple[int, ...]) -> Any:
+def blocks_of(scan: Scan, shape: tuple[int, ...], size: int) -> list[slice]:
+    """The scan's slices in runs of `size`, or of fewer if they and their results of `shape` are large."""
+    size = max(1, min(size, MOST_VALUES // (math.prod(scan.geometry.shape) + math.prod(shape))))
+    return [slice(start, min(start + size, scan.slices)) for start in range(0, scan.slices, size)]
+
+
+def store(result: Any, scan: Scan, part: slice, images: Array) -> None:
+    """Write one block's images into the `result_for` the scan."""
+    images = checks.beside(result, images)
+    result[part if scan.stacked else ...] = images if scan.stacked else images[0]
+
+
+def result_for(scan: Scan, shape: tuple[int, ...], out: Any) -> Any:
+    """Room for an image of `shape` for each slice: `out` if it is fit for that, or else a new array."""
+    shape = (scan.slices, *shape) if scan.stacked else shape
+    if out is None:
+        checks.fits(
+            f"A result of shape {shape}", 4 * math.prod(shape), "Pass out=, a memory map or HDF5 dataset."
+        )
+        return checks.namespace(scan.sinogram).empty(shape, "float32")
     if tuple(getattr(out, "shape", ())) != shape or out.dtype.kind != "f":
         given = f"{getattr(out, 'dtype', type(out).__name__)} of shape {getattr(out, 'shape', ())}"
         raise InputError(f"out must be an array of floats of shape {shape}, but is {given}.")

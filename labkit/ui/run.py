@@ -54,6 +54,10 @@ class Run:
         self._numbers: dict[str, Any] = {}
         self._claims: dict[str, dict[str, str]] = {}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """To a sweep's cache and workers, a run is its folder and preset, whatever it has shown so far."""
+        return Run, (self.folder, self.preset)
+
     def pick(self, quick: T, paper: T) -> T:
         """The value for this run's preset."""
         return quick if self.preset == "quick" else paper
