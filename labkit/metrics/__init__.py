@@ -1,5 +1,7 @@
 """How far an image is from the truth."""
 
-from labkit.metrics.distances import mse, rmse
+from labkit.metrics.distances import mse, rmse, snr
+from labkit.metrics.distortion import mad
+from labkit.metrics.features import fsim
 
-__all__ = ["mse", "rmse"]
+__all__ = ["fsim", "mad", "mse", "rmse", "snr"]

@@ -37,3 +37,16 @@ def mse(image: Any, truth: Any, mask: Any = None) -> float:
 def rmse(image: Any, truth: Any, mask: Any = None) -> float:
     """The root of `mse`. Janssens et al. call it global without a mask, and local with the fruit's."""
     return mse(image, truth, mask) ** 0.5
+
+
+def snr(image: Any, mask: Any) -> float:
+    """The mean over the standard deviation in `mask`, which should hold flat flesh and keep off all edges.
+
+    Janssens et al. do not define theirs. This one gives FBP from 32 views 5 to 6, where they report 4.9.
+    """
+    image = checks.host(checks.real("image", image, np.float64))
+    chosen = selection(mask, image.shape)
+    if mask is not None and not np.isin(checks.host(mask), (0, 1)).all():
+        raise InputError("snr takes a mask of flat flesh, of True and False, and not the true image.")
+    mean, spread = image[chosen].mean(), image[chosen].std()
+    return float(mean / spread) if spread else float("inf") * float(mean)
