@@ -19,11 +19,18 @@ from labkit.geometry import (
     to_astra,
 )
 from labkit.grid import Grid
+from labkit.io.models import load_model
 from labkit.kernels import describe_device
+from labkit.methods.bpf import bpf
 from labkit.methods.fbp import fbp, rebinned_fbp
 from labkit.methods.hfbp import hfbp
+from labkit.methods.layergram import grid_friendly_angles
+from labkit.methods.nnhfbp import Model, train_nnhfbp
+from labkit.methods.recurrent import recurrent
+from labkit.methods.seams import plan_offsets
 from labkit.methods.sirt import sirt
 from labkit.methods.tv import tv
+from labkit.methods.unexplained import unexplained
 from labkit.phantoms import add_noise, simulate
 from labkit.projection import backproject, project
 from labkit.resample import resample
