@@ -35,7 +35,7 @@ def fbp(
     """
     diagnosis.examine(scan, grid)
     plan = ramp_plan(scan.geometry, grid, kernels.select(device))
-    spectrum = _spectrum(plan, filters.ramp(filter))
+    spectrum = ramp_spectrum(plan, filters.ramp(filter))
     diagnosis.check_coverage(scan.geometry, grid)
     return over_slices(
         lambda data: plan(data, spectrum), scan, grid.shape, plan.device, label="FBP", block=8, out=out
@@ -53,7 +53,7 @@ def rebinned_fbp(
     rebin, plan = rebinner(scan.geometry, twin, chosen), ramp_plan(twin, grid, chosen)
 
     def work(data: Array) -> Array:
-        return plan(rebin(data), _spectrum(plan, kernel))
+        return plan(rebin(data), ramp_spectrum(plan, kernel))
 
     return over_slices(work, scan, grid.shape, chosen, label="Rebinned FBP", block=8, out=out)
 
@@ -82,11 +82,11 @@ class RampPlan(Views):
         shared = self.orbit.redundancy(self.cells, edges=True)
         self._weight = self.constant(area * shared * (self.orbit.obliquity(self.cells) / self.step) ** 2)
 
-    def __call__(self, sinograms: Array, spectra: Array, pixels: np.ndarray | None = None) -> Array:
-        """The FBP of each sinogram with one filter's spectrum, or with each of (filters, frequencies)."""
-        data = self.transform(self.measured(sinograms) * self._weight)
-        product = data * spectra if spectra.ndim == 1 else data[:, None] * spectra[:, None]
-        return self.backproject(self.convolved(product), 2, pixels)
+    def __call__(self, sinograms: Array, spectrum: Array) -> Array:
+        """The FBP of each sinogram of a block."""
+        product = self.transform(self.measured(sinograms) * self._weight)
+        product *= spectrum
+        return self.backproject(self.convolved(product), 2)
 
 
 @lru_cache(maxsize=8)
@@ -96,5 +96,6 @@ def ramp_plan(geometry: Geometry, grid: Grid, device: Device) -> RampPlan:
 
 
 @lru_cache(maxsize=8)
-def _spectrum(plan: RampPlan, kernel: filters.Kernel) -> Array:
+def ramp_spectrum(plan: RampPlan, kernel: filters.Kernel) -> Array:
+    """A filter's spectrum for a plan, worked out once."""
     return plan.spectrum(kernel)

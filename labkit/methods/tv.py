@@ -17,7 +17,7 @@ DENOISING_STEPS = 5
 def tv(
     scan: Scan,
     grid: Grid,
-    weight: float = 0.002,
+    weight: float = 0.001,
     iterations: int = 200,
     *,
     minimum: float | None = 0,

@@ -1,0 +1,73 @@
+"""What the measurements hold and an image does not explain."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from labkit import checks, diagnosis
+from labkit.checks import Array
+from labkit.errors import InputError, collecting_warnings
+from labkit.geometry import coverage
+from labkit.grid import Grid
+from labkit.methods.fbp import fbp
+from labkit.methods.nnhfbp.lessons import typical
+from labkit.methods.sirt import sirt
+from labkit.projection import as_images, project
+from labkit.scan import Scan
+
+
+class Unexplained(NamedTuple):
+    """The result of `unexplained`. For a stack, each part has one entry a slice."""
+
+    map: Array
+    """The attenuation per mm that the image lacks, or has in excess where it is negative."""
+    score: Any
+    """The map's highest peak above its noise, as a share of the object's typical attenuation."""
+    flagged: Any
+    """Whether the score passes the threshold."""
+
+
+def unexplained(
+    scan: Scan,
+    image: Any,
+    grid: Grid,
+    *,
+    blur: float | None = None,
+    threshold: float = 0.2,
+    device: str = "auto",
+) -> Unexplained:
+    """Check any method's image against the scan, by reconstructing the difference p - A x.
+
+    Args:
+        blur: The Gaussian's σ in mm that hides noise and ragged edges; 2.5 pixels by default. Make it about
+            half the radius of the smallest object that matters.
+        threshold: The score that flags a slice. For a production line, set it from the scores of sound parts.
+    """
+    from scipy.ndimage import gaussian_filter
+
+    diagnosis.examine(scan, grid)
+    images = checks.beside(scan.sinogram, as_images("image", image, grid)).reshape(-1, *grid.shape)
+    sigma = 2.5 if blur is None else checks.number("blur", blur, 0) / grid.pixel_size
+    threshold = checks.number("threshold", threshold, 0)
+    if len(images) != scan.slices:
+        raise InputError(f"image has {len(images)} slices, but the scan has {scan.slices}.")
+    if diagnosis.enclosing(scan, grid)[0] != grid:
+        raise InputError(
+            "The grid cuts off part of the object, which no image on it can explain. Use a wider one."
+        )
+    with collecting_warnings():  # a difference of scans has no shadow to judge
+        explained = project(images, scan.geometry, grid, device=device).sinogram
+        rest = Scan(scan.block(0, scan.slices) - explained, scan.geometry)
+        whole = scan.geometry.passes == 1 and coverage(scan.geometry) >= 0.99 * np.pi
+        lacking = fbp(rest, grid, device=device) if whole else sirt(rest, grid, 50, device=device)
+    maps = gaussian_filter(checks.host(lacking), (0, sigma, sigma), mode="constant")
+    scores = np.array([_score(*pair) for pair in zip(maps, checks.host(images), strict=True)])
+    if scan.stacked:
+        return Unexplained(checks.beside(scan.sinogram, maps), scores, scores > threshold)
+    return Unexplained(checks.beside(scan.sinogram, maps[0]), float(scores[0]), bool(scores[0] > threshold))
+
+
+def _score(lacking: np.ndarray, image: np.ndarray) -> float:
+    level = typical(image + lacking)
+    noise = 1.4826 * np.median(np.abs(lacking - np.median(lacking)))
+    return max(float(np.abs(lacking).max() - 4 * noise), 0) / level if level else 0.0
