@@ -3,7 +3,7 @@
 Lengths are in mm, angles in radians, and images in attenuation per mm.
 """
 
-from labkit import datasets, metrics, phantoms
+from labkit import corrections, datasets, hardening, io, metrics, phantoms
 from labkit.errors import InputError, ScanWarning, collecting_warnings
 from labkit.geometry import (
     ArcFanGeometry,
@@ -19,12 +19,15 @@ from labkit.geometry import (
     to_astra,
 )
 from labkit.grid import Grid
+from labkit.io import load_scan
 from labkit.io.models import load_model
 from labkit.kernels import describe_device
 from labkit.methods.bpf import bpf
+from labkit.methods.dart import dart, dart_stages
 from labkit.methods.fbp import fbp, rebinned_fbp
 from labkit.methods.hfbp import hfbp
 from labkit.methods.layergram import grid_friendly_angles
+from labkit.methods.levels import estimate_levels
 from labkit.methods.nnhfbp import Model, train_nnhfbp
 from labkit.methods.recurrent import recurrent
 from labkit.methods.seams import plan_offsets
