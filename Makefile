@@ -1,0 +1,39 @@
+# Every target makes and fills the virtual environment that it needs. Only Python 3.11+ must be there.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: lab test lint figures claims benchmark
+
+# Further options for JupyterLab or pytest go in ARGS, as in: make lab ARGS=--no-browser
+lab: $(VENV)/.with-cluster
+	"$(BIN)/labkit" lab notebooks $(ARGS)
+
+test: $(VENV)/.with-test
+	OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest -n 2 $(ARGS)
+
+lint: $(VENV)/.with-dev
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+
+figures: $(VENV)/.with-test
+	"$(BIN)/python" tools/refresh_figures.py $(ARGS)
+
+claims: $(VENV)/.with-test
+	"$(BIN)/python" tools/write_claims.py $(ARGS)
+
+benchmark: $(VENV)/.with-dev
+	"$(BIN)/python" benchmarks/speed.py $(ARGS)
+
+# labkit with one of its extras. It is installed again when pyproject.toml changes.
+$(VENV)/.with-%: pyproject.toml | $(VENV)/.made
+	"$(BIN)/python" -m pip install --disable-pip-version-check --editable ".[$*]"
+	@touch "$@"
+
+$(VENV)/.made:
+	@"$(PYTHON)" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || { \
+	    echo "labkit needs Python 3.11 or newer, but $(PYTHON) is: $$("$(PYTHON)" -V 2>&1)" >&2; \
+	    echo "Name a newer one, as in: make $(MAKECMDGOALS) PYTHON=python3.12" >&2; exit 1; }
+	"$(PYTHON)" -m venv "$(VENV)"
+	@touch "$@"

@@ -1,0 +1,23 @@
+# Binder's environment: CPU only. postBuild installs labkit itself.
+name: labkit
+channels:
+  - conda-forge
+dependencies:
+  - python=3.12
+  - click>=8.1
+  - h5py>=3.10
+  - ipywidgets>=8.1
+  - jupyterlab>=4.2
+  - matplotlib-base>=3.8
+  - numba>=0.60
+  - numpy>=2.0
+  - pandas>=2.2
+  - papermill>=2.6
+  - pillow>=10
+  - psutil>=5.9
+  - scikit-image>=0.24
+  - scipy>=1.13
+  - sympy>=1.12
+  - tifffile>=2024.1.30
+  - tqdm>=4.66
+  - pip

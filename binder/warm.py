@@ -1,0 +1,12 @@
+"""Compile every CPU kernel, and build matplotlib's font list, so that the first visitor does not wait."""
+
+import matplotlib.font_manager  # noqa: F401
+import numpy as np
+
+import labkit as lk
+
+grid, belt = lk.Grid(32, 3.2), lk.datasets.paper_belt(16)
+stack = np.stack([lk.phantoms.apple().image(grid)] * 13)  # 8 + 4 + 1 slices: each width of kernel
+scan = lk.project(stack, belt, grid)
+lk.backproject(scan, grid)
+lk.fbp(scan, grid)

@@ -1,0 +1,37 @@
+# The whole stack:  conda env create -f environment.yml && conda activate labkit && labkit lab notebooks
+# Without an NVIDIA GPU, drop cupy. On a Mac, drop cupy and astra-toolbox. Every notebook runs without both.
+name: labkit
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - click>=8.1
+  - h5py>=3.10
+  - ipywidgets>=8.1
+  - jupyterlab>=4.2
+  - matplotlib-base>=3.8
+  - numba>=0.60
+  - numpy>=2.0
+  - pandas>=2.2
+  - papermill>=2.6
+  - pillow>=10
+  - psutil>=5.9
+  - scikit-image>=0.24
+  - scipy>=1.13
+  - sympy>=1.12
+  - tifffile>=2024.1.30
+  - tqdm>=4.66
+  # Clusters, the reference projectors, and the GPU.
+  - dask>=2024.8
+  - distributed>=2024.8
+  - astra-toolbox>=2.2
+  - cupy>=13.3
+  # The tests:  pytest -n 2
+  - hypothesis
+  - pytest
+  - pytest-xdist
+  - python-build
+  - pip
+  - pip:
+      - playwright
+      - --editable .
