@@ -17,7 +17,7 @@ def fsim(image: Any, truth: Any, data_range: float | None = None) -> float:
     It compares phase congruency and gradients, pixel by pixel, and weighs most where either has a feature.
 
     Args:
-        data_range: The step from black to white. By default from zero, or below, to the truth's highest.
+        data_range: The value of white, where zero is black. By default the scale just holds the truth.
     """
     return gabor.in_grey_levels(_fsim, image, truth, data_range, least=8)
 

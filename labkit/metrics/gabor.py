@@ -25,7 +25,7 @@ def in_grey_levels(
             f"This measure needs images of at least {least} × {least} pixels, or stacks of them, but got "
             f"shape {truth.shape}."
         )
-    black = min(truth.min(), 0)
+    black = min(truth.min(), 0) if data_range is None else 0
     if data_range is None and truth.max() == black:
         raise InputError("truth is blank, so it gives no grey scale. Pass data_range.")
     scale = 255 / checks.positive("data_range", truth.max() - black if data_range is None else data_range)

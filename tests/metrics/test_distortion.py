@@ -42,7 +42,7 @@ def test_errors_below_the_eyes_threshold_do_not_count():
     assert mad(grey + 0.3 * NOISE, grey, 255) == 0
 
 
-@pytest.mark.parametrize(("level", "nearer"), [(2, "detection"), (60, "appearance")])
+@pytest.mark.parametrize(("level", "nearer"), [(3, "detection"), (60, "appearance")])
 def test_a_good_image_is_judged_by_detection_and_a_poor_one_by_appearance(level, nearer):
     truth = np.full(NOISE.shape, 128.0) + ndimage.gaussian_filter(NOISE[::-1], 3) * 10
     image = (truth + level * NOISE).clip(0, 255)
