@@ -1,0 +1,64 @@
+"""The continuous steps inside DART: SIRT, SIRT with momentum, and SART, each on some free pixels only."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from labkit import progress
+from labkit.checks import Array
+from labkit.geometry import Geometry
+from labkit.geometry.base import rays_of
+from labkit.methods.sirt import iterate, reciprocal
+from labkit.projection import Projector
+
+STEPS = {"fast-sirt": (150, 6), "sirt": (500, 10), "sart": (30, 1)}
+"""For each solver, the steps that make a first image, and those of one DART iteration."""
+MOST_GROUPS = 32
+"""SART keeps an image of column sums for each view. Beyond this many, it takes several views at a time."""
+
+
+def improve(
+    solver: str, pair: Projector, data: Array, images: Array, steps: int, bounds: tuple[float, float],
+    free: Array = None,
+) -> Array:  # fmt: skip
+    """New images after that many steps within the bounds. Only `free` pixels, or all, are unknowns."""
+    images = images.copy()
+    counted = progress.track(range(steps), steps, "First image") if free is None else range(steps)
+    if solver == "sirt":
+        return iterate(pair, data, images, steps, bounds, free, "First image" if free is None else "")
+    if solver == "sart":
+        for _ in counted:
+            for rows, part in _groups(pair):
+                iterate(part, data[:, rows], images, 1, bounds, free)
+        return images
+    per_ray = reciprocal(pair.row_sums if free is None else pair.forward(free.astype("float32")), pair.grid)
+    per_pixel = reciprocal(pair.column_sums, pair.grid) * (1 if free is None else free)
+    ahead = images
+    for k in counted:  # Nesterov's momentum: n steps go about as far as n²/8 plain ones, once n is large
+        step = pair.adjoint((data - pair.forward(ahead)) * per_ray) * per_pixel
+        previous, images = images, (ahead + step).clip(*bounds)
+        ahead = images + k / (k + 3) * (images - previous)
+    return images
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class _EveryNth(Geometry):
+    whole: Geometry
+    rows: slice
+
+    def to_vectors(self) -> np.ndarray:
+        return self.whole.to_vectors()[self.rows]
+
+    def rays(self) -> tuple[np.ndarray, np.ndarray]:
+        return rays_of(self.to_vectors(), self.whole.cell_places, self.whole.parallel)
+
+
+@lru_cache(maxsize=2)
+def _groups(pair: Projector) -> list[tuple[slice, Projector]]:
+    """The views in golden-ratio order, so that each looks from a direction far from the last few."""
+    geometry = pair.geometry
+    count = min(geometry.shape[0], MOST_GROUPS)
+    order = np.argsort(np.arange(count) * (5**0.5 - 1) / 2 % 1).tolist()
+    parts = [_EveryNth(cells=geometry.cells, whole=geometry, rows=slice(k, None, count)) for k in order]
+    return [(part.rows, Projector(part, pair.grid, pair.device)) for part in parts]

@@ -1,0 +1,61 @@
+"""Finds DART's levels from the scan, as those whose segmented image explains it best.
+
+The idea is the projection distance minimisation of van Aarle, Batenburg and Sijbers (2012).
+"""
+
+from collections import deque
+
+import numpy as np
+
+from labkit import checks, diagnosis, kernels, progress
+from labkit.checks import Array
+from labkit.errors import InputError, collecting_warnings
+from labkit.grid import Grid
+from labkit.methods.dart import Recipe, as_levels
+from labkit.methods.tv import tv
+from labkit.projection import Projector, projector
+from labkit.scan import Scan
+
+ROUNDS, ITERATIONS = 12, 5
+
+
+def estimate_levels(
+    scan: Scan, grid: Grid, count: int = 2, seed: int = 0, *, device: str = "auto"
+) -> np.ndarray:
+    """The attenuation per mm of `count` materials in rising order. The first is air, at 0.
+
+    The plateaus of a TV image give a first guess. Then short runs of DART take turns with a least-squares
+    fit of the levels to the scan. Of a stack, the slice that casts the most shadow is used.
+    """
+    from skimage.filters import threshold_multiotsu
+
+    diagnosis.examine(scan, grid)
+    count, seed = (
+        int(checks.number("count", checks.whole("count", count, 2), 2, 5)),
+        checks.whole("seed", seed, 0),
+    )
+    if scan.stacked:
+        scan = scan[max(range(scan.slices), key=lambda index: float(scan.block(index, index + 1).sum()))]
+    wide, _ = diagnosis.enclosing(scan, grid)
+    pair = projector(scan.geometry, wide, kernels.select(device))
+    with collecting_warnings():  # the scan has been examined
+        image = checks.host(tv(scan, wide, 0.002, 300, device=device))
+    try:
+        classes = np.digitize(image, threshold_multiotsu(image, count, nbins=64))
+    except ValueError as error:
+        raise InputError(f"The scan shows fewer than {count} materials. Is it empty?") from error
+    levels = [0, *(float(np.median(image[classes == k])) for k in range(1, count))]
+    data, start = pair.device.put(scan.block(0, 1)), pair.device.put(image[None])
+    for turn in progress.track(range(ROUNDS), ROUNDS, "Levels"):
+        recipe = Recipe(as_levels(levels), seed + turn, ITERATIONS)
+        last = deque(recipe.stages(pair, data, start), maxlen=1)[0]
+        start, levels = last.smoothed, _fitted(pair, data, last.result, recipe.levels)
+    return np.array(levels)
+
+
+def _fitted(pair: Projector, data: Array, segmented: Array, levels: list[float]) -> list[float]:
+    """The levels with which these regions explain the data best. A level without pixels stays as it is."""
+    masks = pair.device.xp.concatenate([segmented == level for level in levels[1:]]).astype("float32")
+    lengths = checks.host(pair.forward(masks)).reshape(len(masks), -1).T.astype(np.float64)
+    change = np.linalg.lstsq(lengths, checks.host(data).ravel() - lengths @ levels[1:])[0]
+    return [0.0, *sorted((levels[1:] + change).tolist())]
