@@ -33,10 +33,11 @@ class Perceptron(NamedTuple):
 
 
 class Examples(NamedTuple):
-    """Pixels to learn from: (inputs, pixels) and the value that each should give."""
+    """Pixels to learn from: (inputs, pixels), the value that each should give, and a factor on its error."""
 
     inputs: np.ndarray
     targets: np.ndarray
+    factors: np.ndarray
 
 
 def sigmoid(xp: Any, values: Array) -> Array:
@@ -64,18 +65,18 @@ def fit(
     A `squashed` one ends in a sigmoid and has no skip, as in the paper. The other kind ends in a plain sum.
     """
     mean, whitening = _whitening(training.inputs)
-    sets = [Examples(whitening @ (x - mean), y.astype(np.float32)) for x, y in (training, validation)]
+    sets = [Examples(whitening @ (x - mean), *rest) for x, *rest in (training, validation)]
     net = _near_linear(sets[0], nodes, random, squashed)
 
     def error(net: Perceptron, examples: Examples) -> float:
         result = net(examples.inputs)
-        misfit = (sigmoid(np, result) if squashed else result) - examples.targets
+        misfit = ((sigmoid(np, result) if squashed else result) - examples.targets) * examples.factors
         return float(np.sqrt(np.mean(misfit**2, dtype=np.float64)))
 
-    history, best, damping = [(error(net, sets[0]), error(net, sets[1]))], net, 1e-3
+    history, best, damping = [(error(net, sets[0]), error(net, sets[1]))], net, 1.0
     for _ in progress.track(range(steps), steps, label, show):
         curvature, slope = _normal_equations(net, sets[0], squashed)
-        scale = np.trace(curvature) / len(slope) * np.eye(len(slope)) + 1e-30 * np.eye(len(slope))
+        scale = np.diag(np.diag(curvature) + 0.1 * np.diag(curvature).mean() + 1e-30)
         while damping < 1e4:
             tried = _moved(net, np.linalg.solve(curvature + damping * scale, slope))
             if (reached := error(tried, sets[0])) < history[-1][0]:
@@ -83,7 +84,7 @@ def fit(
             damping *= 4
         else:
             break
-        net, damping = tried, max(damping / 4, 1e-8)
+        net, damping = tried, max(damping / 3, 1e-8)
         history.append((reached, error(net, sets[1])))
         checked = [value for _, value in history]
         best = net if checked[-1] == min(checked) else best
@@ -111,7 +112,7 @@ def _whitening(inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _near_linear(examples: Examples, nodes: int, random: np.random.Generator, squashed: bool) -> Perceptron:
     """A start from the least-squares fit, with each node switching at another level of it."""
-    inputs, targets = examples
+    inputs, targets, _ = examples
     linear, middle = inputs @ (targets - targets.mean()) / len(targets), targets.mean()
     noise = random.normal(size=(nodes, len(inputs))) / np.sqrt(max(len(inputs), 1))
     if squashed:
@@ -153,6 +154,7 @@ def _normal_equations(net: Perceptron, examples: Examples, squashed: bool) -> tu
         )
         if not squashed:
             rest[2 * nodes + 1 : -1] = inputs
+        jacobian *= examples.factors[start : start + CHUNK]
         total += jacobian @ jacobian.T
     return total[:-1, :-1], total[:-1, -1]
 

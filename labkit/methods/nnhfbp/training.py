@@ -28,6 +28,7 @@ class _Course(NamedTuple):
     geometry: Geometry
     grid: Grid
     lessons: Lessons
+    odds: np.ndarray
     taught: int
     nodes: int
     pixels: int
@@ -36,7 +37,7 @@ class _Course(NamedTuple):
     device: Device
     show: bool | None
 
-    def sample(self, odds: np.ndarray | None = None) -> list[np.ndarray]:
+    def sample(self) -> list[np.ndarray]:
         """Flat pixel indices for each slice."""
         slices, size = len(self.lessons.targets), self.lessons.targets[0].size
         if self.taught == slices:
@@ -44,7 +45,7 @@ class _Course(NamedTuple):
         else:
             counts = [self.pixels // self.taught] * self.taught
             counts += [self.pixels // 5 // (slices - self.taught)] * (slices - self.taught)
-        keys = (self.random.exponential(size=size) / (1 if odds is None else odds[i]) for i in range(slices))
+        keys = (self.random.exponential(size=size) / self.odds[i] for i in range(slices))
         kept = np.clip(counts, 1, size)
         return [np.sort(np.argpartition(key, n - 1)[:n]) for key, n in zip(keys, kept, strict=True)]
 
@@ -54,13 +55,18 @@ class _Course(NamedTuple):
         y = np.hstack(
             [image.ravel()[pixels] for image, pixels in zip(self.lessons.targets, chosen, strict=True)]
         )
+        # A pixel that was less likely to be drawn counts for more, so the error is that of whole images.
+        rarity = 1 / np.hstack([odds[pixels] for odds, pixels in zip(self.odds, chosen, strict=True)])
+        factors = np.sqrt(rarity / rarity.mean())
         if self.taught == len(chosen):
             learned = self.random.permutation(len(y)) % 6 < 5
         else:
             learned = np.arange(len(y)) < sum(map(len, chosen[: self.taught]))
         if learned.all():
             raise InputError(f"The targets have only {len(y)} pixels, which is too few to train on.")
-        return [Examples(x.compress(part, axis=1), y[part] / unit) for part in (learned, ~learned)]
+        return [
+            Examples(x.compress(part, axis=1), y[part] / unit, factors[part]) for part in (learned, ~learned)
+        ]
 
 
 def train_nnhfbp(
@@ -118,8 +124,19 @@ def train_nnhfbp(
         raise InputError(
             "The refined mode needs a grid that holds the whole object, but this one cuts it off."
         )
+    # Air is easy and plentiful, so the object and its rim are drawn more often.
+    near = blurred(blurred(lessons.targets, 2), 4) > 0.1 * typical(lessons.targets)
+    odds = near.reshape(len(near), -1) + np.float32(0.1)
     course = _Course(
-        geometry, grid, lessons, taught, *settings, checks.generator(seed), kernels.select(device), progress
+        geometry,
+        grid,
+        lessons,
+        odds,
+        taught,
+        *settings,
+        checks.generator(seed),
+        kernels.select(device),
+        progress,
     )
     return _train_refined(course) if mode == "refined" else _train_network(course, mode, basis)
 
@@ -149,16 +166,14 @@ def _train_refined(course: _Course) -> Refined:
         typical(course.lessons.targets),
     )
     course = course._replace(lessons=with_inclusions(course.lessons, geometry, grid, course.random))
-    stage, (sinograms, targets) = Stage(geometry, grid, device), course.lessons
-    # Air is easy and plentiful, so the object and its rim are drawn more often.
-    odds = (blurred(blurred(targets, 2), 4) > 0.02 * unit).reshape(len(targets), -1) + np.float32(0.15)
+    stage, sinograms = Stage(geometry, grid, device), course.lessons.sinograms
     blocks = [device.put(sinograms[first : first + 4] / unit) for first in range(0, len(sinograms), 4)]
     states, nets, curves = [stage.start(data) for data in blocks], [], []
     for index in range(STAGES):
         inputs = list(
             device.stream(lambda pair: stage.inputs(pair[0], *pair[1]), zip(blocks, states, strict=True))
         )
-        chosen, each = course.sample(odds), (image for block in inputs for image in block)
+        chosen, each = course.sample(), (image for block in inputs for image in block)
         sampled = (
             checks.host(x.reshape(len(x), -1).take(device.put(p), axis=1))
             for x, p in zip(each, chosen, strict=True)
