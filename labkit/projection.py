@@ -3,10 +3,12 @@
 from functools import cached_property, lru_cache
 from typing import Any
 
+import numpy as np
+
 from labkit import checks, kernels
 from labkit.checks import Array
 from labkit.errors import InputError
-from labkit.geometry import Geometry, as_geometry
+from labkit.geometry import Geometry, as_geometry, orbits
 from labkit.grid import Grid, as_grid
 from labkit.kernels import Device, layout
 from labkit.scan import Scan, as_scan
@@ -35,8 +37,17 @@ class Projector:
 
     @cached_property
     def column_sums(self) -> Array:
-        """(1, rows, columns): the mm of all rays within each pixel."""
-        return self.adjoint(self.device.xp.ones((1, *self.geometry.shape), "float32"))
+        """(1, rows, columns): the mm of all rays within each pixel, by their `shares`."""
+        return self.adjoint(self.device.xp.ones((1, *self.geometry.shape), "float32") * self.shares)
+
+    @cached_property
+    def shares(self) -> Array:
+        """(views, 1): one for a view, or less if it is repeated, so that repeats together count once."""
+        shares = np.ones((self.geometry.shape[0], 1))
+        for orbit in orbits(self.geometry):
+            repeats = (orbit.members >= 0).sum(axis=1)
+            shares[orbit.members[orbit.members >= 0], 0] = 1 / np.repeat(repeats, repeats)
+        return kernels.constant(self.device, shares)
 
 
 @lru_cache(maxsize=8)

@@ -38,7 +38,7 @@ class Resampler:
             for k, heading, offset in orbit.sightings(theta, l):
                 rays, views, signs, share = _between(orbit, heading)
                 cells = _cells(orbit, places, views, offset[rays] * signs)
-                margin = np.minimum(cells, len(places) - 1 - cells).min(axis=0) / len(places)
+                margin = (np.minimum(cells, len(places) - 1 - cells) * share).sum(axis=0) / len(places)
                 score = np.where(margin < -0.5 / len(places), margin - 2, margin + (k % 2 == 0))
                 better = score > best[rays]
                 rays, views, cells, share = rays[better], views[:, better], cells[:, better], share[:, better]

@@ -66,6 +66,7 @@ def iterate(
     """Improve `images` in place. With a mask of `free` pixels, all others are taken out of the problem."""
     xp = pair.device.xp
     per_ray = reciprocal(pair.row_sums if free is None else pair.forward(free.astype("float32")), pair.grid)
+    per_ray *= pair.shares
     per_pixel = reciprocal(pair.column_sums, pair.grid)
     per_pixel = per_pixel if free is None else per_pixel * free
     for _ in progress.track(range(iterations), iterations, label) if label else range(iterations):

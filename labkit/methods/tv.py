@@ -10,9 +10,6 @@ from labkit.projection import projector
 from labkit.scan import Scan
 from labkit.stacks import over_slices
 
-DENOISING_STEPS = 5
-"""Few are enough, because each denoising starts from the last one's dual variable."""
-
 
 def tv(
     scan: Scan,
@@ -36,28 +33,31 @@ def tv(
     low = None if minimum is None else checks.number("minimum", minimum)
     wide, (rows, columns) = diagnosis.enclosing(scan, grid)
     pair = projector(scan.geometry, wide, kernels.select(device))
-    xp = pair.device.xp
-    step = 1 / max(float(pair.adjoint(pair.row_sums).max()), 1e-30)  # that maximum bounds AᵀA
+    xp, views = pair.device.xp, float(pair.shares.sum())
+    step = 1 / max(float(pair.adjoint(pair.row_sums * pair.shares).max()), 1e-30)  # that maximum bounds AᵀA
+    # Each denoising starts from the last one's dual variable, so a few steps are enough. A heavy weight makes
+    # wide flat regions, which take more, and whose lag would ring under FISTA's full momentum.
+    steps, most_momentum = int(min(5 + 500 * weight, 50)), max(1 - math.sqrt(weight), 0.5)
 
     def work(data: Array) -> Array:
-        scale = step * weight * data.shape[1] * grid.pixel_size
+        scale = step * weight * views * grid.pixel_size
         strength = (scale * xp.abs(data).max(axis=(1, 2), keepdims=True)).clip(1e-18, None)
         images = ahead = xp.zeros((len(data), *wide.shape), "float32")
         dual, momentum = xp.zeros((2, *images.shape), "float32"), 1.0
         for _ in progress.track(range(iterations), iterations, "TV"):
-            noisy = ahead - step * pair.adjoint(pair.forward(ahead) - data)
-            previous, images = images, _denoise(xp, noisy, dual, strength, low)
+            noisy = ahead - step * pair.adjoint((pair.forward(ahead) - data) * pair.shares)
+            previous, images = images, _denoise(xp, noisy, dual, strength, low, steps)
             last, momentum = momentum, (1 + math.sqrt(1 + 4 * momentum**2)) / 2
-            ahead = images + (last - 1) / momentum * (images - previous)
+            ahead = images + min((last - 1) / momentum, most_momentum) * (images - previous)
         return images[:, rows, columns]
 
     return over_slices(work, scan, grid.shape, pair.device, label="TV", out=out)
 
 
-def _denoise(xp: Any, noisy: Array, dual: Array, strength: Array, low: float | None) -> Array:
+def _denoise(xp: Any, noisy: Array, dual: Array, strength: Array, low: float | None, steps: int) -> Array:
     """argmin ½ |x - noisy|² + strength · TV(x) for x ≥ low, by projected gradients on `dual`, in place."""
     down, right = dual[0], dual[1]
-    for remaining in range(DENOISING_STEPS, -1, -1):
+    for remaining in range(steps, -1, -1):
         image = noisy + down
         image += right
         image[:, 1:] -= down[:, :-1]
