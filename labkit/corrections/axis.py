@@ -84,11 +84,8 @@ class _Pairs:
             last = data[-1] + (data[-1] - data[-2]) * min(lacking / 2 / (angles[-1] - angles[-2]), 1)
             data, angles = np.vstack([first, data, last]), np.r_[0, angles + lacking / 2, np.pi]
         self.data, self.angles, self.step = data, angles, step
-        self.lean = 0.0
-        if not self.geometry.parallel:
-            self.lean = self.geometry.cell_size / (
-                self.geometry.source_object + self.geometry.object_detector
-            )
+        beam: Any = scan.geometry
+        self.lean = 0 if beam.parallel else beam.cell_size / (beam.source_object + beam.object_detector)
         fan = 2 * np.arctan(self.lean * self.geometry.cells)
         paired = np.flatnonzero(angles <= angles[-1] - np.pi + fan + 1e-6)
         self.views = paired[:: -(-len(paired) // views)]

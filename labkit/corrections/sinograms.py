@@ -60,20 +60,18 @@ def suppress_rings(scan: Scan, width: int = 4) -> Scan:
     A stripe is what a cell has and its neighbours lack, alike in each of 24 groups of views. The object's
     edges move from group to group, and are spared. A thin wall centred on the axis does not, and fades.
     """
-    from scipy.ndimage import median_filter
-    from scipy.signal import savgol_filter
+    from scipy.ndimage import gaussian_filter1d, median_filter
 
     size = 2 * checks.whole("width", width) + 1
 
     def work(sinogram: np.ndarray) -> np.ndarray:
         groups = np.stack([part.mean(axis=0) for part in np.array_split(sinogram, min(len(sinogram), 24))])
         # On a slope a median returns its input, so the slope goes first.
-        detail = groups - savgol_filter(
-            median_filter(groups, (1, size), mode="nearest"), size, 2, mode="nearest"
-        )
+        steps = median_filter(np.diff(groups, prepend=groups[:, :1]), (1, size), mode="mirror")
+        detail = groups - gaussian_filter1d(steps, 1).cumsum(axis=1)
         detail -= median_filter(detail, (1, size), mode="mirror")
         stripes = np.median(detail, axis=0).astype(np.float64)
-        doubt = 2 * np.median(np.abs(detail - stripes), axis=0)
+        doubt = np.median(np.abs(detail - stripes), axis=0)
         return sinogram - stripes**3 / (stripes**2 + doubt**2 + 1e-30)
 
     return _each_slice(as_scan(scan), work, scan.geometry)

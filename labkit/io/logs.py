@@ -12,6 +12,7 @@ from labkit.io import tables, units
 from labkit.io.source import Report, blaming, existing, tell
 
 _TURN = {"angle", "angles", "theta", "θ", "phi", "omega", "gamma", "γ", "rotation", "rot", "turn", "turns"}
+_COUNTER = {"view", "views", "index", "frame", "image", "number", "time"}
 _POSITION = {"position", "positions", "pos", "x", "travel", "translation", "distance"}
 
 
@@ -114,7 +115,8 @@ def _find(
         last = table.rows[-1][1]
         measured = [i for i in every if units.named_in(f"{labels[i]} {last[i]}", kind)]
         named = [i for i in every if names & set(units.words(labels[i]))]
-        found = [i for i in measured if i in named] or measured or named or list(every)
+        found = [i for i in measured if i in named] or measured or named
+        found = found or [i for i in every if not _COUNTER & set(units.words(labels[i]))]
     if len(found) != 1:
         listed = ", ".join(f"{i + 1} {labels[i]!r}" if labels[i] else str(i + 1) for i in every[:12])
         asked = "" if given is None else f" ({given!r} was asked for)"
