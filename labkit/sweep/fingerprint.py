@@ -100,7 +100,7 @@ class _Walk:
             yield from self._function(value)
         elif isinstance(value, type):
             yield from self._each(value.__qualname__, value.__bases__, release(value.__module__))
-            if release(value.__module__) is None:
+            if release(value.__module__) is None or value.__module__ == "types":  # as from make_dataclass
                 yield from self._named({k: v for k, v in vars(value).items() if k not in _BOOKKEEPING})
         elif not isinstance(value, _STATELESS):
             yield from self._object(value)
@@ -134,12 +134,15 @@ class _Walk:
             yield from self._each(value.fget, value.fset)
         elif kind.__module__.startswith("h5py") and hasattr(value, "file"):
             yield from self._each(value.file.filename, value.name)
-        elif release(kind.__module__) is not None and hasattr(value, "__wrapped__"):
+        elif isinstance(value, staticmethod | classmethod):
+            yield self.digest(value.__func__)
+        elif kind.__module__.startswith("numba") and hasattr(value, "py_func"):
+            yield from self._each(value.py_func, value.targetoptions)
+        elif isinstance(value, functools._lru_cache_wrapper):
             now = self.digest(value.__wrapped__)
-            if hasattr(value, "cache_clear"):
-                if _remembered.get(value, now) != now:  # what it remembers came from other code or data
-                    value.cache_clear()
-                _remembered[value] = now
+            if _remembered.get(value, now) != now:  # what it remembers came from other code or data
+                value.cache_clear()
+            _remembered[value] = now
             yield now
         else:
             yield from self._each(*self._pickled(value))

@@ -77,7 +77,7 @@ def _axes(function: Any, values: Any) -> dict[str, list[Any]]:
     axes = {}
     for name, given in values.items():
         listed = isinstance(given, Iterable) and not isinstance(given, str | bytes | set | frozenset)
-        axes[name] = list(given) if listed and getattr(given, "ndim", 1) else []
+        axes[name] = list(given) if listed and getattr(given, "shape", None) != () else []
         if not axes[name]:
             raise InputError(f"The values of {name} must be a list of one or more, but are {given!r}.")
     signature = inspect.signature(function)

@@ -46,18 +46,16 @@ def release(module: str | None) -> str | None:
         package = sys.modules.get(top) or importlib.import_module(top)
     except ImportError:
         return None
-    place = getattr(package, "__file__", None) or next(iter(getattr(package, "__path__", ())), None)
-    if place is None or not _installed(place):
+    place = str(getattr(package, "__file__", None) or next(iter(getattr(package, "__path__", ())), ""))
+    if not place or not _installed(place):
         return None
-    return (
-        ""
-        if top in sys.stdlib_module_names
-        else str(getattr(package, "__version__", Path(place).stat().st_mtime))
-    )
+    if top in sys.stdlib_module_names:
+        return ""
+    return str(getattr(package, "__version__", None) or Path(place).stat().st_mtime)
 
 
 @cache
 def _installed(place: str) -> bool:
-    folders = sysconfig.get_path("stdlib"), Path(sys.base_prefix, "DLLs"), *site.getsitepackages()
+    folders = [sysconfig.get_path("stdlib"), f"{sys.base_prefix}/DLLs", *site.getsitepackages()]
     path = Path(place).resolve()
     return "site-packages" in path.parts or any(path.is_relative_to(Path(f).resolve()) for f in folders)
