@@ -19,6 +19,8 @@ _NUMBER = re.compile(r"[+-]?(\d+(_\d+)*\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
 _PI = re.compile(
     r"(?P<sign>[+-]?)(?P<times>\d+\.?\d*)?\*?(?:np\.)?(?:pi|π)(?:/(?P<over>[1-9]\d*))?", re.ASCII
 )
+_ONE_NUMBER = re.compile(r"[+-]?(\d+,\d+|[1-9]\d{0,2}((,\d{3})+(\.\d*)?|(\.\d{3})+,\d+))")
+"""With a decimal comma, or with its thousands set apart."""
 
 
 def understand(name: str, value: Any, kind: Any) -> Any:
@@ -42,7 +44,8 @@ def understand(name: str, value: Any, kind: Any) -> Any:
             raise InputError(f"{name} must be true or false, but is {value!r}.")
         return _WORDS.get(word, word == "1")
     if kind in (int, float):
-        number = checks.number(name, value if text is None else _number(name, text))
+        most = math.inf if kind is float else 2**53 - 1  # beyond that, a float skips whole numbers
+        number = checks.number(name, value if text is None else _number(name, text), -most, most)
         return number if kind is float else checks.whole(name, number, -(2**53))
     if not isinstance(value, str | Path) or not str(value).strip():
         raise InputError(
@@ -67,9 +70,14 @@ def _items(name: str, value: Any) -> list[Any]:
     else:
         text = value.strip()
         bracketed = text[:1] + text[-1:] in ("[]", "()")
-        if not bracketed and re.fullmatch(r"[+-]?\d+,\d+", text):
+        if not bracketed and _ONE_NUMBER.fullmatch(text):
             raise InputError(
-                f"{name} is {text!r}, which could be one number or two. Write a list as [{text}]."
+                f"{name} is {text!r}, which could be one number or several. Write a list as [{text}], and "
+                "a number without commas."
+            )
+        if re.search(r"\d,0\d\d\b", text) or (", " in text and re.search(r"\d,\d", text)):
+            raise InputError(
+                f"{name} is {text!r}, where a comma may lie within a number. Write it as in [1000, 0.5]."
             )
         parts = (text[1:-1] if bracketed else text).strip().removesuffix(",")
         items = [_unquoted(part.strip()) for part in parts.split(",")] if parts else []
