@@ -39,10 +39,10 @@ def lab(words: tuple[str, ...]) -> None:
     FOLDER is labkit-notebooks unless given. A notebook that is there already is left as it is. Further
     options, such as --no-browser or --port 8899, go to JupyterLab.
     """
-    from jupyter_server.serverapp import ServerApp
+    from jupyter_server.serverapp import aliases
     from jupyterlab.labapp import LabApp
 
-    takes_value = {f"--{name}" for name in (*LabApp.aliases, *ServerApp.aliases)}
+    takes_value = {f"--{name}" for name in (*LabApp.aliases, *aliases)}
     bare = [
         index
         for index, (before, word) in enumerate(itertools.pairwise(("", *words)))
