@@ -48,12 +48,16 @@ def over_slices(
         with progress.reporting_to(unless_stopped):
             return solve(part)
 
-    results = map(solve, parts) if len(parts) == 1 else device.stream(solve_quietly, parts)
+    if len(parts) == 1:
+        store(result, scan, parts[0], solve(parts[0]))
+        return result
+    results = device.stream(solve_quietly, parts)
     try:
-        for part in parts if len(parts) == 1 else progress.track(parts, len(parts), label):
+        for part in progress.track(parts, len(parts), label):
             store(result, scan, part, next(results))
     finally:
         stopped.set()
+        results.close()
     return result
 
 
@@ -80,6 +84,7 @@ def result_for(scan: Scan, shape: tuple[int, ...], out: Any) -> Any:
     if tuple(getattr(out, "shape", ())) != shape or out.dtype.kind != "f":
         given = f"{getattr(out, 'dtype', type(out).__name__)} of shape {getattr(out, 'shape', ())}"
         raise InputError(f"out must be an array of floats of shape {shape}, but is {given}.")
-    if not getattr(getattr(out, "flags", None), "writeable", True):
+    opened = getattr(getattr(out, "file", None), "mode", None)
+    if opened == "r" or not getattr(getattr(out, "flags", None), "writeable", True):
         raise InputError("out is read-only. Open it for writing.")
     return out

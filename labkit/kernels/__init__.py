@@ -1,7 +1,7 @@
 """The three kernels that every method is built from, and the choice of the device that runs them."""
 
 import importlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from functools import cache
 from typing import Any, Protocol, TypeVar, cast
 
@@ -23,13 +23,16 @@ class Device(Protocol):
     """NumPy or CuPy."""
     fft: Any
 
+    def __hash__(self) -> int:
+        """Plans are cached for each device."""
+
     def put(self, array: Any) -> Array:
         """The array on this device."""
 
     def share(self, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
         """`function` of each item, side by side where that helps."""
 
-    def stream(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+    def stream(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Generator[Any, None, None]:
         """The same, lazily, for more results than memory holds."""
 
     def smear(self, data: Array, maps: Array, points: Points, power: int) -> Array:
@@ -72,7 +75,8 @@ def constant(device: Device, values: Any) -> Array:
 
 def moved(device: Device, layout: T) -> T:
     """Points or rays with their arrays on the device."""
-    return layout._make(device.put(part) if isinstance(part, np.ndarray) else part for part in layout)
+    parts: list[Any] = [device.put(part) if isinstance(part, np.ndarray) else part for part in layout]
+    return type(layout)(*parts)
 
 
 @cache

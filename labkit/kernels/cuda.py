@@ -1,6 +1,6 @@
 """The GPU device: it launches `kernels.cu` through CuPy."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Generator, Iterable
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,6 @@ from labkit.kernels.layout import TILE, Points, Rays
 name = "cuda"
 xp = cupy
 fft = cupy.fft
-stream = map
 BLOCK = 256
 MOST_ROWS = 65535
 """CUDA's limit on the second dimension of a launch."""
@@ -22,6 +21,10 @@ MOST_ROWS = 65535
 
 def share(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
     return [function(item) for item in items]
+
+
+def stream(function: Callable[[Any], Any], items: Iterable[Any]) -> Generator[Any, None, None]:
+    return (function(item) for item in items)
 
 
 def put(array: Any) -> Array:

@@ -8,8 +8,8 @@ import contextvars
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Generator, Iterable, Sized
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cache
 from typing import TypeVar
 
@@ -68,9 +68,10 @@ def share(function: Callable[[A], B], items: Iterable[A]) -> list[B]:
     return [results[index] for index in range(len(jobs))]
 
 
-def stream(function: Callable[[A], B], items: Iterable[A]) -> Iterator[B]:
-    """`function` of each item, in order, with only a few under way at a time."""
-    if _alone():
+def stream(function: Callable[[A], B], items: Iterable[A]) -> Generator[B, None, None]:
+    """`function` of each item, in order, with only a few under way at a time. Closing it waits for those."""
+    # Items too few to occupy the threads go one by one, and each can `share` them all.
+    if _alone() or (isinstance(items, Sized) and 2 * len(items) <= count()):
         yield from map(function, items)
         return
     running: deque[Future[B]] = deque()
@@ -78,9 +79,15 @@ def stream(function: Callable[[A], B], items: Iterable[A]) -> Iterator[B]:
         for item in items:
             running.append(_pool().submit(contextvars.copy_context().run, function, item))
             if len(running) > count():
-                yield running.popleft().result()
+                yield _first(running)
         while running:
-            yield running.popleft().result()
+            yield _first(running)
     finally:
-        for future in running:
-            future.cancel()
+        started = [future for future in running if not future.cancel()]
+        if not _alone():  # the garbage collector may close this from one of those very threads
+            wait(started)
+
+
+def _first(running: deque[Future[B]]) -> B:
+    wait([running[0]])  # an interruption here leaves it among the running
+    return running.popleft().result()
