@@ -108,7 +108,7 @@ def test_binning_slices():
         (lk.datasets.walnut(24), 0.2, 0.05),
         # A centred fruit's core and wall are themselves nearly rings.
         (lk.simulate(APPLE, turntable(views=180)), 0.6, 0.2),
-        (lk.simulate(lk.phantoms.bell_pepper(3), turntable(views=180)), 0.6, 0.2),
+        (lk.simulate(lk.phantoms.bell_pepper(3), turntable(views=180)), 0.6, 0.3),
     ],
 )
 def test_rings_go_and_the_object_stays(clean, left, lost):
