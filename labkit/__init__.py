@@ -3,7 +3,7 @@
 Lengths are in mm, angles in radians, and images in attenuation per mm.
 """
 
-from labkit import corrections, datasets, hardening, io, metrics, phantoms
+from labkit import corrections, datasets, filters, geometry, hardening, io, metrics, phantoms
 from labkit.errors import InputError, ScanWarning, collecting_warnings
 from labkit.geometry import (
     ArcFanGeometry,
@@ -18,6 +18,7 @@ from labkit.geometry import (
     from_astra,
     to_astra,
 )
+from labkit.geometry.plans import plan_conveyor, plan_offsets
 from labkit.grid import Grid
 from labkit.io import load_scan
 from labkit.io.models import load_model
@@ -30,7 +31,6 @@ from labkit.methods.layergram import grid_friendly_angles
 from labkit.methods.levels import estimate_levels
 from labkit.methods.nnhfbp import Model, train_nnhfbp
 from labkit.methods.recurrent import recurrent
-from labkit.methods.seams import plan_offsets
 from labkit.methods.sirt import sirt
 from labkit.methods.tv import tv
 from labkit.methods.unexplained import unexplained

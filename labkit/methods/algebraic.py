@@ -12,8 +12,8 @@ from labkit.geometry.base import rays_of
 from labkit.methods.sirt import iterate, reciprocal
 from labkit.projection import Projector
 
-STEPS = {"fast-sirt": (150, 6), "sirt": (500, 10), "sart": (30, 1)}
-"""For each solver, the steps that make a first image, and those of one DART iteration."""
+STEPS = {"fast-sirt": (2.5, 7), "sirt": (4, 10), "sart": (0.4, 1)}
+"""For each solver, the steps of the first image per pixel of its width, and those of one DART iteration."""
 MOST_GROUPS = 32
 """SART keeps an image of column sums for each view. Beyond this many, it takes several views at a time."""
 
@@ -33,6 +33,7 @@ def improve(
                 iterate(part, data[:, rows], images, 1, bounds, free)
         return images
     per_ray = reciprocal(pair.row_sums if free is None else pair.forward(free.astype("float32")), pair.grid)
+    per_ray *= pair.shares
     per_pixel = reciprocal(pair.column_sums, pair.grid) * (1 if free is None else free)
     ahead = images
     for k in counted:  # Nesterov's momentum: n steps go about as far as n²/8 plain ones, once n is large
@@ -61,4 +62,7 @@ def _groups(pair: Projector) -> list[tuple[slice, Projector]]:
     count = min(geometry.shape[0], MOST_GROUPS)
     order = np.argsort(np.arange(count) * (5**0.5 - 1) / 2 % 1).tolist()
     parts = [_EveryNth(cells=geometry.cells, whole=geometry, rows=slice(k, None, count)) for k in order]
-    return [(part.rows, Projector(part, pair.grid, pair.device)) for part in parts]
+    groups = [(part.rows, Projector(part, pair.grid, pair.device)) for part in parts]
+    for rows, group in groups:
+        group.shares = pair.shares[rows]
+    return groups

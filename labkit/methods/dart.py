@@ -144,11 +144,10 @@ class Recipe:
     def stages(self, pair: Projector, data: Array, start: Array = None) -> Iterator[Stage]:
         """The iterations for one sinogram (1, views, cells), on the device, from a first image or `start`."""
         xp, random, bounds = pair.device.xp, checks.generator(self.seed), (self.levels[0], self.levels[-1])
-        first, steps = STEPS[self.solver]
+        per_pixel, steps = STEPS[self.solver]
         if start is None:
-            start = improve(
-                self.solver, pair, data, xp.zeros((1, *pair.grid.shape), "float32"), first, bounds
-            )
+            empty, first = xp.zeros((1, *pair.grid.shape), "float32"), int(per_pixel * max(pair.grid.shape))
+            start = improve(self.solver, pair, data, empty, max(first, steps), bounds)
         total, least = max(float((data * data).sum()), 1e-30), [1e30]
         for _ in progress.track(range(self.iterations), self.iterations, "DART"):
             segmented = segment(start, self.levels)

@@ -16,7 +16,9 @@ from labkit.methods.tv import tv
 from labkit.projection import Projector, projector
 from labkit.scan import Scan
 
-ROUNDS, ITERATIONS = 12, 5
+ROUNDS, ITERATIONS = 20, 4
+MOMENTUM = 0.85
+"""From few directions a wrong level is largely made up for by a wrong outline, so the fit only creeps."""
 
 
 def estimate_levels(
@@ -25,7 +27,8 @@ def estimate_levels(
     """The attenuation per mm of `count` materials in rising order. The first is air, at 0.
 
     The plateaus of a TV image give a first guess. Then short runs of DART take turns with a least-squares
-    fit of the levels to the scan. Of a stack, the slice that casts the most shadow is used.
+    fit of the levels to the scan, and the turn with the least projection error wins. Of a stack, the slice
+    that casts the most shadow is used.
     """
     from skimage.filters import threshold_multiotsu
 
@@ -44,18 +47,22 @@ def estimate_levels(
         classes = np.digitize(image, threshold_multiotsu(image, count, nbins=64))
     except ValueError as error:
         raise InputError(f"The scan shows fewer than {count} materials. Is it empty?") from error
-    levels = [0, *(float(np.median(image[classes == k])) for k in range(1, count))]
+    levels = np.array([0, *(np.median(image[classes == k]) for k in range(1, count))])
     data, start = pair.device.put(scan.block(0, 1)), pair.device.put(image[None])
+    fits: list[tuple[float, np.ndarray]] = []
     for turn in progress.track(range(ROUNDS), ROUNDS, "Levels"):
         recipe = Recipe(as_levels(levels), seed + turn, ITERATIONS)
         last = deque(recipe.stages(pair, data, start), maxlen=1)[0]
-        start, levels = last.smoothed, _fitted(pair, data, last.result, recipe.levels)
-    return np.array(levels)
+        start, fitted = last.smoothed, _fitted(pair, data, last.result, recipe.levels)
+        drift = (fitted - fits[-1][1]).clip(-0.02 * fitted[-1], 0.02 * fitted[-1]) if fits else 0
+        levels = fitted + MOMENTUM * drift
+        fits.append((last.error, fitted))
+    return min(fits, key=lambda fit: fit[0])[1]
 
 
-def _fitted(pair: Projector, data: Array, segmented: Array, levels: list[float]) -> list[float]:
+def _fitted(pair: Projector, data: Array, segmented: Array, levels: list[float]) -> np.ndarray:
     """The levels with which these regions explain the data best. A level without pixels stays as it is."""
     masks = pair.device.xp.concatenate([segmented == level for level in levels[1:]]).astype("float32")
     lengths = checks.host(pair.forward(masks)).reshape(len(masks), -1).T.astype(np.float64)
     change = np.linalg.lstsq(lengths, checks.host(data).ravel() - lengths @ levels[1:])[0]
-    return [0.0, *sorted((levels[1:] + change).tolist())]
+    return np.r_[0, np.sort(levels[1:] + change)]

@@ -1,39 +1,12 @@
-"""How the scans of a multi-scan share the lines through an object, and where to put them."""
+"""How the scans of a multi-scan share the lines through an object."""
 
-import math
 from typing import Any
 
 import numpy as np
 
 from labkit import checks
 from labkit.errors import InputError
-from labkit.geometry import Geometry, MultiScanGeometry, as_geometry, orbits
-
-
-def plan_offsets(
-    radius: float, *, scans: int | None = None, overlap: float = 0.05, one_sided: bool = False, **scanner: Any
-) -> np.ndarray:
-    """Evenly spaced `offsets` in mm with which a `MultiScanGeometry` sees all within `radius` mm of the axis.
-
-    Args:
-        scans: How many. None takes the fewest that will do; any room to spare goes into the overlaps.
-        overlap: The least share of the detector that neighbours have in common. Half as much is left
-            for air beyond `radius`.
-        one_sided: Cover one side of the axis, and let the other half turn supply the rest. That halves
-            the scans, and the rays through each pixel.
-        scanner: `source_object`, `object_detector`, `cells` and `cell_size`.
-    """
-    centred = MultiScanGeometry(views=1, offsets=[0], **scanner)
-    overlap = checks.number("overlap", overlap, min(3 / centred.cells, 0.9), 0.9)
-    half = centred.cells * centred.ray_spacing / 2
-    # An offset h moves a scan's band of lines by h · reach / half, and leaves its width alone.
-    last = max(checks.positive("radius", radius) * half / centred.reach - half * (1 - overlap), 0)
-    bands = 1 + math.ceil(last / (half * (1 - overlap)))
-    fewest = math.ceil(bands / 2) if one_sided else bands
-    scans = fewest if scans is None else checks.whole("scans", scans)
-    if scans < fewest:
-        raise InputError(f"A radius of {radius:g} mm takes {fewest} scans with this detector, not {scans}.")
-    return np.linspace(-last, last, 2 * scans)[scans:] if one_sided else np.linspace(-last, last, scans)
+from labkit.geometry import Geometry, as_geometry, orbits
 
 
 def bands(geometry: Geometry) -> np.ndarray:
