@@ -28,7 +28,8 @@ benchmark: $(VENV)/.with-dev
 
 # labkit with one of its extras. It is installed again when pyproject.toml changes.
 $(VENV)/.with-%: pyproject.toml | $(VENV)/.made
-	"$(BIN)/python" -m pip install --disable-pip-version-check --editable ".[$*]"
+	@echo "Installing labkit[$*] into $(VENV). The first time takes a minute or two."
+	@"$(BIN)/python" -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
 	@touch "$@"
 
 $(VENV)/.made:
