@@ -133,9 +133,7 @@ def test_mixed_units_give_a_warning_and_no_crash(name, scanner, pixel):
 )
 def test_order_and_repeats_of_angles_do_not_matter(name, angles):
     image = UNTRAINED[name](lk.simulate(BODY, GEOMETRY.replace(angles=angles)), GRID)
-    assert relative(image, UNTRAINED[name](SCAN, GRID)) < {"dart": 0.05, "sirt": 0.003, "tv": 0.003}.get(
-        name, 1e-3
-    )
+    assert relative(image, UNTRAINED[name](SCAN, GRID)) < (0.05 if name == "dart" else 1e-3)
 
 
 @pytest.mark.parametrize("name", sorted(set(UNTRAINED) - {"bpf", "dart"}))

@@ -18,7 +18,7 @@ def load_model(path: archive.PathLike) -> Model:
         shapes = checks.choice("its basis", header["basis"], basis.BASES)
         parts = [checks.real(f"its array {name}", arrays[name]) for name in Perceptron._fields]
         stages, nodes = parts[1].shape
-        inputs = INPUTS if mode == "refined" else sum(basis.counts(shapes, geometry.cells))
+        inputs = INPUTS if mode == "refined" else basis.count(shapes, geometry.cells)
         wanted = [(nodes, inputs), (nodes,), (nodes,), (inputs,), ()]
         if not stages * nodes or [part.shape for part in parts] != [(stages, *shape) for shape in wanted]:
             raise InputError("its weights do not fit its mode and geometry.")

@@ -4,6 +4,7 @@ from labkit.ui.exercises import check
 from labkit.ui.figures import COLOURS, Figure, curves, images, panels, sinograms
 from labkit.ui.run import Run, begin, say
 from labkit.ui.scanner import draw_coverage, draw_view, times_measured
+from labkit.ui.timing import timed
 from labkit.ui.widgets import Explorer, choice, slider
 
 __all__ = [
@@ -22,5 +23,6 @@ __all__ = [
     "say",
     "sinograms",
     "slider",
+    "timed",
     "times_measured",
 ]

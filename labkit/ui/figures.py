@@ -49,7 +49,7 @@ class Figure(matplotlib.figure.Figure):
         """A PNG file: a `small` one with a palette, for keeping, or one that is quick to make."""
         file, picture = io.BytesIO(), self.picture()
         if small:
-            picture.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(file, "png")
+            picture.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(file, "png")
         else:
             picture.save(file, "png", compress_level=1)
         return file.getvalue()

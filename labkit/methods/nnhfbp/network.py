@@ -54,8 +54,7 @@ class Network(Model):
         )
 
     def _filter(self, term: int, lag: np.ndarray) -> np.ndarray:
-        first = bases.counts(self.basis, self.geometry.cells)[0]
-        weights = np.split(self.perceptrons[0].weights, [first], axis=1)[term]
+        weights = np.split(self.perceptrons[0].weights, 2, axis=1)[term]
         return weights @ bases.shapes(self.basis, self.geometry.cells, lag)
 
     def _reconstruct(self, scan: Scan, grid: Grid, device: Device, out: Any) -> Array:

@@ -7,8 +7,9 @@ import numpy as np
 from labkit import progress
 from labkit.checks import Array
 
-CHUNK = 2048
+CHUNK = 1024
 """Pixels whose Jacobian is held at a time."""
+CURVATURE_PIXELS = 20_000
 PATIENCE = 8
 """Steps in which the validation error may fail to fall by 0.1% before training stops."""
 
@@ -122,7 +123,7 @@ def _near_linear(examples: Examples, nodes: int, random: np.random.Generator, sq
         parts = (
             noise,
             random.normal(0, 1, nodes),
-            random.normal(0, 0.1 * targets.std(), nodes),
+            random.normal(0, 0.02 * targets.std(), nodes),
             linear,
             middle,
         )
@@ -130,33 +131,30 @@ def _near_linear(examples: Examples, nodes: int, random: np.random.Generator, sq
 
 
 def _normal_equations(net: Perceptron, examples: Examples, squashed: bool) -> tuple[np.ndarray, np.ndarray]:
-    """JᵀJ and Jᵀ(target - result), with the weights in the order in which `_moved` takes them."""
-    nodes, count = net.weights.shape
-    size = nodes * (count + 2) + 1 + (0 if squashed else count)
-    total, rows = np.zeros((size + 1, size + 1)), np.empty((size + 1, CHUNK), np.float32)
-    for start in range(0, len(examples.targets), CHUNK):
-        inputs, targets = examples.inputs[:, start : start + CHUNK], examples.targets[start : start + CHUNK]
-        jacobian, hidden = rows[:, : len(targets)], net.hidden(inputs)
-        result, gain = net.output @ hidden + net.skip @ inputs + net.offset, np.float32(1)
-        if squashed:
-            result = sigmoid(np, result)
-            gain = result * (1 - result)
-        back = net.output[:, None] * hidden * (1 - hidden) * gain
-        back[np.abs(back) < 1e-12] = 0  # products of such numbers are subnormal, and slow
-        for node in range(nodes):
-            np.multiply(inputs, back[node], out=jacobian[node * count : (node + 1) * count])
-        rest = jacobian[nodes * count :]
-        rest[:nodes], rest[nodes : 2 * nodes], rest[2 * nodes], rest[-1] = (
-            back,
-            hidden * gain,
-            gain,
-            targets - result,
-        )
-        if not squashed:
-            rest[2 * nodes + 1 : -1] = inputs
-        jacobian *= examples.factors[start : start + CHUNK]
-        total += jacobian @ jacobian.T
-    return total[:-1, :-1], total[:-1, -1]
+    """JᵀJ and Jᵀ(target - result), with the weights in the order in which `_moved` takes them.
+
+    The slope decides where training ends, so it takes every pixel. The curvature only steers, and costs far
+    more, so it is estimated from every few.
+    """
+    inputs, targets, gain = examples
+    hidden = net.hidden(inputs)
+    result = net.output @ hidden + net.skip @ inputs + net.offset
+    if squashed:
+        result = sigmoid(np, result)
+        gain = gain * result * (1 - result)
+    misfit, back = (targets - result) * examples.factors, net.output[:, None] * hidden * (1 - hidden) * gain
+    others = np.vstack([back, hidden * gain, gain, *([] if squashed else [inputs * gain])])
+    others *= np.abs(others) > 1e-12  # products of smaller numbers are subnormal, and slow
+    back = others[: len(back)]
+    slope = np.r_[((back * misfit) @ inputs.T).ravel(), others @ misfit]
+    stride = max(len(targets) // max(CURVATURE_PIXELS, 10 * len(slope)), 1)
+    curvature = np.zeros((len(slope), len(slope)))
+    for start in range(0, len(targets), CHUNK * stride):
+        part = slice(start, start + CHUNK * stride, stride)
+        rest = others[:, part].copy()
+        jacobian = np.vstack([*(rest[: len(back), None] * inputs[:, part].copy()), rest])
+        curvature += jacobian @ jacobian.T
+    return curvature * stride, slope
 
 
 def _moved(net: Perceptron, step: np.ndarray) -> Perceptron:
