@@ -63,7 +63,7 @@ class _Pairs:
         self.geometry: Any = scan.geometry
         if not hasattr(scan.geometry, "detector_shift"):
             raise InputError(
-                f"The axis can be found for a ParallelGeometry or a FanGeometry, but this scan has a "
+                "The axis can be found for a ParallelGeometry or a FanGeometry, but not for this "
                 f"{type(self.geometry).__name__}."
             )
         orbit = orbits(self.geometry)[0]

@@ -22,9 +22,9 @@ _DIGITS = r"(\d+(?:\.\d+)?)"
 
 def read(folder: Path, pattern: str | None, given: list[Path]) -> Source:
     """The pictures that match `pattern`, or else the one numbered series. `given` are flats and darks."""
-    every, given = listed(folder), [file.resolve() for file in given]
-    free = [file for file in every if file.resolve() not in given]
-    chosen = [file for file in listed(folder, pattern) if file in free] if pattern else []
+    every, spoken_for = listed(folder), {file.resolve() for file in given}
+    free = [file for file in every if file.resolve() not in spoken_for]
+    chosen = [file for file in listed(folder, pattern) if file.resolve() not in spoken_for] if pattern else []
     fields: dict[str, list[Path]] = {}
     for kind, name in _FIELDS.items():
         inner = [
@@ -50,7 +50,7 @@ def read(folder: Path, pattern: str | None, given: list[Path]) -> Source:
         raise InputError(f"{min(both).name} is named like both a flat and a dark. Rename it.")
     _warn_of_gaps(views)
     notes = [f"Projections: {describe(views)}."]
-    if others := [file for file in free if file not in taken | set_aside]:
+    if others := [file for file in free if file not in taken and file not in set_aside]:
         notes.append(f"Ignored: {describe(others)}.")
     return Source(stacked(views), PROJECTIONS, fields["flats"], fields["darks"], notes=notes)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from labkit import archive
 from labkit.errors import InputError
 from labkit.geometry import from_dict
-from labkit.io import beamlines, folders, pictures, variables
+from labkit.io import beamlines, folders, matlab, pictures, variables
 from labkit.io.source import SINOGRAMS, Source
 from labkit.scan import Scan
 
@@ -34,14 +34,15 @@ def opened(
 
     import h5py
 
-    if magic.startswith(b"MATLAB 7.3"):
-        return variables.source(variables.hdf5(files.enter_context(h5py.File(path)), matlab=True), variable)
     if magic.startswith(b"\x89HDF") or h5py.is_hdf5(path):
-        return beamlines.read(files.enter_context(h5py.File(path)), variable)
+        tree = files.enter_context(h5py.File(path))
+        if magic.startswith(b"MATLAB"):
+            return variables.source(variables.hdf5(tree, matlab=True), variable)
+        return beamlines.read(tree, variable)
     if magic.startswith(b"MATLAB") or (
         path.suffix.lower() == ".mat" and 0 in magic[:4]
     ):  # version 4 has no name
-        return variables.source(variables.old_mat(path), variable)
+        return variables.source(matlab.read(path), variable)
     raise InputError(
         f"it is cut off, or in a format that labkit does not know: it starts with {magic[:8]!r}. labkit "
         "reads its own files, .npy, .npz, .mat, HDF5, TIFF, PNG, and folders of TIFF or PNG projections."

@@ -1,7 +1,7 @@
 """Files of named arrays: .npz, MATLAB's .mat in its old and its HDF5 form, and plain HDF5."""
 
 import zipfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
@@ -45,26 +45,6 @@ def npz(file: zipfile.ZipFile) -> Variables:
 
     shapes = {name: _declared(partial(file.open, name)) for name in file.namelist() if name.endswith(".npy")}
     return {n[:-4]: Lazy(shape, partial(read, n, shape)) for n, shape in shapes.items() if shape is not None}
-
-
-def old_mat(path: Path) -> Variables:
-    """The variables of a MATLAB file up to version 7."""
-    from scipy.io import loadmat, whosmat
-
-    def flattened(values: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
-        for name, value in values.items():
-            if isinstance(value, dict):
-                yield from flattened(value, f"{prefix}{name}/")
-            elif isinstance(value, str):
-                yield prefix + name, value
-            elif isinstance(value, np.ndarray | int | float) and np.asarray(value).dtype.kind in "biuf":
-                yield prefix + name, np.asarray(value)
-
-    dense = {name: shape for name, shape, kind in whosmat(path) if kind != "sparse"}
-    for shape in dense.values():
-        must_fit(shape, _WHOLE)
-    loaded = loadmat(path, variable_names=list(dense), simplify_cells=True)
-    return dict(flattened({name: loaded[name] for name in dense}, ""))
 
 
 def hdf5(file: Any, matlab: bool) -> Variables:

@@ -174,7 +174,7 @@ def apply(model: lk.Model, scan: lk.Scan, grid: lk.Grid) -> np.ndarray:
         if np.cos(theta - their_theta).min() > np.cos(0.2) and np.abs(l - their_l).max() < 0.1 * ours.reach:
             say("The rays differ a little from those of the training. The model follows them.")
             model = model.for_geometry(ours)
-    elif ours.shape[0] > 1.9 * theirs.shape[0]:
+    elif ours.shape[0] > 1.9 * theirs.shape[0] and 0.5 < ours.reach / theirs.reach < 2:
         say(f"The model takes {theirs.shape[0]} views, so the scan's {ours.shape[0]} are resampled to those.")
         scan = lk.resample(scan, theirs)
     return model.reconstruct(scan, grid)

@@ -112,20 +112,21 @@ def test_type_layout_and_rows_make_no_difference(tmp_path_factory, name, dtype, 
 
 
 @pytest.mark.parametrize("name", EVERY)
-@given(share=st.floats(0, 0.97))
-def test_a_cut_off_file_is_named_with_the_cause(tmp_path_factory, name, share):
-    path = saved(tmp_path_factory.mktemp("cut"), name, SINOGRAM)
+@given(share=st.floats(0, 0.97), stack=st.booleans())
+def test_a_cut_off_file_is_named_and_never_taken_for_a_shorter_one(tmp_path_factory, name, share, stack):
+    path = saved(tmp_path_factory.mktemp("cut"), name, STACK if stack and name != "a.png" else SINOGRAM)
     path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
     with pytest.raises(lk.InputError, match=f"{name}.*(cut off|empty|no array)"):
         lk.load_scan(path, FAN)
 
 
-@pytest.mark.parametrize("name", ["a.TIF", "zlib.tif"])
-@given(share=st.floats(0, 0.97))
-def test_a_cut_off_stack_is_not_taken_for_a_shorter_one(tmp_path_factory, name, share):
-    path = saved(tmp_path_factory.mktemp("cut"), name, STACK)
-    path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
-    with pytest.raises(lk.InputError, match=r"cut off|empty"):
+@pytest.mark.parametrize(("place", "value"), [(176, 0), (176, 14), (176, 200), (145, 8)])
+def test_a_damaged_old_mat_does_not_crash_python(tmp_path, place, value):
+    """Byte 176 is the type of the first array's values, and 8 in byte 145 promises an imaginary part."""
+    path = saved(tmp_path, "old.mat", SINOGRAM)
+    raw = path.read_bytes()
+    path.write_bytes(raw[:place] + bytes([value]) + raw[place + 1 :])
+    with pytest.raises(lk.InputError, match="damaged"):
         lk.load_scan(path, FAN)
 
 
