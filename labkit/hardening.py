@@ -73,7 +73,7 @@ class Correction:
 
 
 def calibrate(scan: Scan, mask: Any, grid: Grid, degree: int = 2) -> Correction:
-    """Fit the correction to the scan of a known object of the same material, made with the same tube settings.
+    """Fit the correction to the scan of a known object of the same material, with the same tube settings.
 
     Args:
         mask: On `grid`, 1 in the material and 0 in air, with shares in between if you know them. A
@@ -101,7 +101,7 @@ def calibrate(scan: Scan, mask: Any, grid: Grid, degree: int = 2) -> Correction:
     correction = Correction(tuple(fitted[1:]), p.max())
     if (misfit := np.linalg.norm(correction.thickness(p) - lengths) / np.linalg.norm(lengths)) > 0.1:
         warn(
-            f"The mask's thickness and the scan differ by {misfit:.0%} even after the fit. Check that the mask "
+            f"Mask and scan differ by {misfit:.0%} even after the fit. Check that the mask "
             "shows the scanned object in the same place and the same way up, and that it is of one material."
         )
     return correction

@@ -24,7 +24,7 @@ def plan_offsets(
             the scans, and the rays through each pixel.
         scanner: `source_object`, `object_detector`, `cells` and `cell_size`.
     """
-    centred = MultiScanGeometry(views=1, offsets=[0], **scanner)
+    centred = MultiScanGeometry(views=1, offsets=np.zeros(1), **scanner)
     overlap = checks.number("overlap", overlap, min(3 / centred.cells, 0.9), 0.9)
     half = centred.cells * centred.ray_spacing / 2
     # An offset h moves a scan's band of lines by h · reach / half, and leaves its width alone.

@@ -55,7 +55,8 @@ def dart(
 ) -> Array:
     """Reconstruct any scan of an object that is made of a few known materials.
 
-    A grid that cuts off part of the object is widened while the method runs. `device` and `out` are as in `fbp`.
+    A grid that cuts off part of the object is widened while the method runs. `device` and `out` are as
+    in `fbp`.
 
     Args:
         levels: The attenuation per mm of each material, air's 0 included. `estimate_levels` finds them.
@@ -112,7 +113,9 @@ def dart_stages(
 
 def as_levels(levels: Any) -> list[float]:
     """`levels` in rising order, if they are two or more different numbers."""
-    distinct = [] if np.isscalar(levels) else np.unique(checks.series("levels", levels).astype(np.float32))
+    distinct: Any = (
+        [] if np.isscalar(levels) else np.unique(checks.series("levels", levels).astype(np.float32))
+    )
     if len(distinct) < 2:
         raise InputError(
             f"levels must list two or more different attenuations per mm, such as [0, 0.02], but is "

@@ -43,7 +43,7 @@ def recurrent(
     Args:
         iterations: More give a sharper and noisier image. None matches the paper's 30,000 Euler steps
             at 129 × 129, and gives the same sharpness at other sizes.
-        solver: "cg" (conjugate gradients), "euler" (the paper's steps, each as long as is safe), or "lanczos",
+        solver: "cg" (conjugate gradients), "euler" (the paper's steps, of a safe length), or "lanczos",
             which gives the image after that many Euler steps without taking them.
         kernel_angles: The angles in radians that h is summed over, or None for infinitely many.
         saturation: λ of (24) per mm, for "euler". The paper's is so large that the neurons stay linear.
