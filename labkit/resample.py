@@ -56,7 +56,7 @@ class Resampler:
     def __call__(self, data: Array) -> Array:
         """From (..., views, places) to (..., the target's views, its cells)."""
         flat = data.reshape(-1, data.shape[-2] * data.shape[-1])
-        total = sum(flat.take(self._index[tap], axis=1) * self._weight[tap] for tap in range(4))
+        total: Array = sum(flat.take(self._index[tap], axis=1) * self._weight[tap] for tap in range(4))
         return total.reshape(*data.shape[:-2], *self._shape)
 
 

@@ -35,12 +35,13 @@ class InlineGeometry(Geometry):
 
     def _check(self) -> None:
         checks.whole("views", self.views, 2)
-        if self.positions is None and self.turns is None:
+        logged = [0 if log is None else len(log) for log in (self.positions, self.turns)]
+        if not any(logged):
             checks.choice("sampling", self.sampling, ("equidistant", "equiangular"))
-        elif self.sampling != "logged" or {np.shape(self.positions), np.shape(self.turns)} != {(self.views,)}:
+        elif self.sampling != "logged" or logged != [self.views] * 2:
             raise InputError(
                 f"A log needs one position and one turn for each of the {self.views} views, but has "
-                f"{np.size(self.positions)} and {np.size(self.turns)}. Use InlineGeometry.from_log."
+                f"{logged[0]} and {logged[1]}. Use InlineGeometry.from_log."
             )
 
     @classmethod

@@ -26,7 +26,7 @@ def put(array: Any) -> np.ndarray:
 def smear(data: np.ndarray, maps: np.ndarray, points: Points, power: int) -> np.ndarray:
     out = np.empty((len(data), points.size), np.float32)
     signed, tiles = bool((maps[:, 6:] != (0, 0, 1)).any()), len(points.x) // TILE
-    for part, lanes in _lanes(len(data), (8, 4, 1)):
+    for part, lanes in _lanes(len(data), (8, 4, 2, 1)):
         fixed = _packed(data[part], lanes), maps, power, signed, points.x, points.y, points.slot, out[part]
         jobs = [(*fixed, *piece, lanes) for piece in _pieces(0, tiles, TILE * len(maps))]
         share(lambda job: loops.smear(*job), jobs)
@@ -49,7 +49,7 @@ def project(images: np.ndarray, rays: Rays) -> np.ndarray:
 
 
 def adjoint(data: np.ndarray, rays: Rays) -> np.ndarray:
-    data = np.require(data, np.float32, "CW")
+    data = np.require(data, np.float32, ["C", "W"])
     steep, level = (np.empty((len(data), *shape), np.float32) for shape in (rays.shape, rays.shape[::-1]))
     for part, lanes in _lanes(len(data), (4, 1)):
         jobs = []
@@ -95,7 +95,7 @@ def _table(rows: int, width: int, lanes: loops.Lanes) -> np.ndarray:
 
 
 def _packed(data: np.ndarray, lanes: loops.Lanes) -> np.ndarray:
-    data = np.require(data, np.float32, "CW")
+    data = np.require(data, np.float32, ["C", "W"])
     table = _table(data.shape[1], data.shape[2], lanes)
     pieces = _pieces(0, data.shape[1], 2 * data.shape[2] * len(lanes))
     share(lambda piece: loops.pack(data, table, *piece, lanes), pieces)

@@ -70,13 +70,13 @@ def rays_through(grid: Grid, theta: np.ndarray, l: np.ndarray) -> Rays:
         ends = (np.array([[-1], [width]]) - start) / np.where(slope == 0, 1e-12, slope)
         first, last = np.ceil(ends.min(axis=0)).clip(0, steps), np.ceil(ends.max(axis=0)).clip(0, steps)
         hit = first < last
-        spans = _padded(first[hit], steps).reshape(-1, TILE), _padded(last[hit], 0).reshape(-1, TILE)
+        first, last = _padded(first[hit], steps).reshape(-1, TILE), _padded(last[hit], 0).reshape(-1, TILE)
         parts.append((
             _padded(start[hit], -2).astype(np.float32),
             _padded(slope[hit], 0).astype(np.float32),
             _padded(grid.pixel_size / np.abs(across[slot[hit]]), 0).astype(np.float32),
             _padded(slot[hit], -1).astype(np.int32),
-            np.stack([spans[0].min(axis=1), spans[1].max(axis=1)], axis=1).astype(np.int32),
+            np.stack([first.min(axis=1), last.max(axis=1)], axis=1).astype(np.int32),
         ))  # fmt: skip
     start, slope, length, slot, spans = (np.concatenate(pair) for pair in zip(*parts, strict=True))
     return Rays(start, slope, length, slot, spans, len(parts[0][4]), l.size, grid.shape)

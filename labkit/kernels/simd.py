@@ -2,18 +2,19 @@
 
 Both work on a *table* whose entries hold, for each of several lanes (slices or hidden nodes), a sample and
 its right-hand neighbour. One vector load and one multiply-add then interpolate all lanes at once. `entry`
-is (steps, TILE) and `weight` is (steps, TILE, 2). The number of lanes is the length of the tuple `lanes`,
+is (steps, TILE), in pairs of floats from the table's start, and `weight` is (steps, TILE, 2). The number of lanes is the length of the tuple `lanes`,
 so that Numba compiles and caches one version for each.
 """
 
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from labkit.kernels.layout import TILE
+
+intrinsic: Any = extending.intrinsic  # callers leave out the first argument, which no annotation can say
 
 GROUP = 8
 """Sums that are kept in registers together."""
@@ -48,7 +49,7 @@ class _Vectors:
 
     def place(self, tap: Any) -> Any:
         entry = self.builder.zext(self.builder.load(self.builder.gep(self.entry, [tap])), tap.type)
-        return self.index(entry, self.width)
+        return self.index(entry, 2)
 
     def weights(self, tap: Any) -> Any:
         pair = self.load(self.weight, self.index(tap, 2), 2)

@@ -6,9 +6,9 @@ import threading
 from collections.abc import Mapping
 from typing import Any
 
-import matplotlib
 import matplotlib.figure
 import numpy as np
+from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator, NullLocator
 from PIL import Image
 
@@ -19,7 +19,7 @@ from labkit.scan import Scan
 COLOURS = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#666666", "#000000"
 """Okabe and Ito's, which colour-blind readers can tell apart."""
 STYLE: dict[Any, Any] = {
-    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": 10.5,
@@ -160,6 +160,10 @@ def curves(
         lines, names = axes.flat[0].get_legend_handles_labels()
         title = None if isinstance(table[by].iloc[0], str) else by
         figure.legend(
-            lines, names, loc="outside upper center", ncols=min(len(names), 2 * across + 1), title=title
+            lines,
+            names,
+            loc="outside upper center",
+            ncols=min(len(names), 5 if across > 1 else 2),
+            title=title,
         )
     return figure

@@ -35,7 +35,11 @@ def understand(name: str, value: Any, kind: Any) -> Any:
             return None
         return understand(name, value, next(k for k in typing.get_args(kind) if k is not type(None)))
     if typing.get_origin(kind) is list:
-        return [understand(f"Each of {name}", item, typing.get_args(kind)[0]) for item in _items(name, value)]
+        inner = typing.get_args(kind)
+        return [
+            understand(f"Each of {name}", item, inner if inner[1:] else inner[0])
+            for item in _items(name, value)
+        ]
     if isinstance(kind, tuple):
         return checks.choice(name, value if text is None else text.lower(), kind)
     if kind is bool:

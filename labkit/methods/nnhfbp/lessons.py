@@ -1,5 +1,6 @@
 """Scans paired with their true images: what a network learns from."""
 
+import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -33,7 +34,7 @@ def gathered(scans: Any, targets: Any, grid: Grid) -> tuple[Geometry, Lessons]:
                 f"{scan.geometry}. Use lk.resample to bring them together."
             )
     slices = sum(scan.slices for scan in listed)
-    size = 64 * slices * (np.prod(geometry.shape) + np.prod(grid.shape))
+    size = 64 * slices * (math.prod(geometry.shape) + math.prod(grid.shape))
     checks.fits(f"Training on {slices} slices", size, "Pick fewer; some dozens are enough.")
     parts = targets if isinstance(targets, list | tuple) and targets else [targets]
     images = np.concatenate(
