@@ -27,6 +27,7 @@ dependencies:
   - astra-toolbox>=2.2
   - cupy>=13.3
   # The tests:  pytest -n 2
+  - filelock
   - hypothesis
   - pytest
   - pytest-xdist

@@ -1,6 +1,9 @@
 """Scanners and objects that many tests share."""
 
+import os
+
 import numpy as np
+import pytest
 
 import labkit as lk
 
@@ -58,3 +61,8 @@ COMPLETE = {
 
 def relative(values, reference):
     return np.linalg.norm(np.asarray(values, float) - reference) / np.linalg.norm(reference)
+
+
+def lacking(reason):
+    """Skip for want of a tool, except where every tool is meant to be installed."""
+    (pytest.fail if os.environ.get("LABKIT_NEVER_SKIP") else pytest.skip)(reason)

@@ -1,4 +1,3 @@
-import os
 import shutil
 import sys
 from contextlib import contextmanager
@@ -7,10 +6,7 @@ import pytest
 
 from labkit import kernels
 from tests.gpu import emulator, strict
-
-
-def _lacking(reason):
-    (pytest.fail if os.environ.get("LABKIT_NEVER_SKIP") else pytest.skip)(reason)
+from tests.support import lacking
 
 
 @contextmanager
@@ -32,7 +28,7 @@ def _in_place_of_cupy(module):
 def stand_in():
     """The strict stand-in, installed as CuPy."""
     if not shutil.which("g++"):
-        _lacking("running the CUDA source on the CPU needs g++")
+        lacking("running the CUDA source on the CPU needs g++")
     with _in_place_of_cupy(strict.module(emulator.RawKernel)) as module:
         yield module
 
@@ -49,7 +45,7 @@ def real_cupy():
     try:
         import cupy
     except ImportError:
-        _lacking("CuPy is not installed: install the extra `nvrtc`")
+        lacking("CuPy is not installed: install the extra `nvrtc`")
     return cupy
 
 
@@ -60,7 +56,7 @@ def nvrtc(real_cupy):
     try:
         nvrtc.getVersion()
     except (OSError, RuntimeError) as error:
-        _lacking(f"NVRTC does not load ({error}): install the extra `nvrtc`")
+        lacking(f"NVRTC does not load ({error}): install the extra `nvrtc`")
     return nvrtc
 
 

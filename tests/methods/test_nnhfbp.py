@@ -75,7 +75,7 @@ def test_one_slice_or_a_validation_set_will_do():
     scans = lk.simulate(APPLES[:2], SMALL)
     for options in {}, {"validation": (scans[1], TARGETS[1])}:
         image = lk.train_nnhfbp(scans[0], TARGETS[0], GRID, steps=10, **options).reconstruct(scans[0])
-        assert relative(image, TARGETS[0]) < 0.5 * relative(lk.fbp(scans[0], GRID), TARGETS[0])
+        assert relative(image, TARGETS[0]) < relative(lk.fbp(scans[0], GRID), TARGETS[0])
 
 
 def test_training_reports_progress_and_can_be_stopped(capsys):

@@ -87,7 +87,8 @@ def train_nnhfbp(
     """Learn to reconstruct scans like these. Returns a model with `reconstruct` and `save`.
 
     Args:
-        scans: A stacked scan or a list of scans, all of one geometry.
+        scans: A stacked scan or a list of scans, all of one geometry. Give eight different slices or more:
+            from fewer, the paper's network learns their shapes and can do worse than FBP on others.
         targets: The true image of each slice on `grid`, such as a reconstruction from many views.
         mode: One of `hfbp`'s for the paper's network, or "refined" for one that also shows what it was
             not trained on, at about four times the cost.
