@@ -19,6 +19,7 @@ lint: $(VENV)/.with-dev
 
 figures: $(VENV)/.with-test
 	"$(BIN)/python" tools/refresh_figures.py $(ARGS)
+	"$(BIN)/python" tools/draw_cover.py
 
 claims: $(VENV)/.with-test
 	"$(BIN)/python" tools/write_claims.py $(ARGS)

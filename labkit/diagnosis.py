@@ -7,6 +7,7 @@ import numpy as np
 from labkit import checks
 from labkit.errors import warn
 from labkit.geometry import Geometry, orbits
+from labkit.geometry.spacing import unseen_wedge
 from labkit.grid import Grid, as_grid
 from labkit.scan import Scan, as_scan
 
@@ -50,7 +51,8 @@ def check_coverage(geometry: Geometry, grid: Grid) -> None:
     """Warn if an analytic method lacks some of the directions through the grid."""
     for orbit in orbits(geometry):
         low, high = orbit.edges
-        radius = min(min(grid.shape) * grid.pixel_size / 2, np.minimum(-low, high).min().clip(0))
+        radius = min(grid.shape) * grid.pixel_size / 2 + np.hypot(*grid.centre)
+        radius = min(radius, np.minimum(-low, high).min().clip(0))
         needed = np.pi + 2 * np.arcsin(min(radius * orbit.curvature[[0, -1]].max(), 1))
         if orbit.coverage < needed - np.deg2rad(0.5):
             stalls = " The object's turn cancels the belt's sweep, so the view stalls." * orbit.singular
@@ -58,6 +60,12 @@ def check_coverage(geometry: Geometry, grid: Grid) -> None:
                 f"The scan covers {np.rad2deg(orbit.coverage):.0f}° of the {np.rad2deg(needed):.0f}° that a "
                 f"full image needs, so edges in the missing directions will smear.{stalls} Turn the object "
                 "further, or use lk.tv or lk.dart."
+            )
+        elif wedge := unseen_wedge(orbit.heading):
+            warn(
+                f"The scan covers {np.rad2deg(np.pi - wedge):.0f}° of the 180° of directions: a gap of "
+                f"{np.rad2deg(wedge):.0f}° has no view from either side, so edges in those directions will "
+                "smear. Use lk.tv or lk.dart."
             )
 
 
@@ -87,7 +95,11 @@ def shadows(scan: Scan) -> np.ndarray:
     noise = np.median(np.abs(np.diff(sample))) if sample.shape[1] > 1 else 0
     for index in chosen[1:]:
         deepest = np.maximum(deepest, checks.host(scan.block(index, index + 1)[0]))
-    return deepest > max(0.1 * deepest.max(), 5 * noise, 0)
+    sample = deepest[:: max(1, len(deepest) // 8)]
+    met = sample[sample > max(0.01 * sample.max(), 5 * noise, 0)]
+    # Not the peak itself: one steel pin would put all the rest below a tenth of that.
+    level = min(1.5 * np.percentile(met, 75), met.max()) if met.size else deepest.max()
+    return deepest > max(0.1 * level, 5 * noise, 0)
 
 
 def _matched(geometry: Geometry, grid: Grid) -> bool:
@@ -103,7 +115,9 @@ def _cut_views(geometry: Geometry, shadow: np.ndarray) -> tuple[float, float]:
         rows = orbit.members[:, 0]
         ends = shadow[rows][:, [0, -1]]
         ends = np.where(orbit.mirrored[rows, None], ends[:, ::-1], ends)
-        if orbit.closed:  # the other half turn, or another pass, may reach further
+        if (
+            orbit.closed or np.ptp(orbit.heading) > 1.9 * np.pi
+        ):  # the other half turn, or another pass, may reach further
             ends &= np.abs(np.stack(orbit.edges, axis=1)) > 0.98 * geometry.reach
         worst = max(worst, ends.any(axis=1).mean())
     return float(worst), float(shadow[:, [0, -1]].any(axis=1).mean())

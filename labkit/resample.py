@@ -10,7 +10,7 @@ from labkit.checks import Array
 from labkit.errors import warn
 from labkit.geometry import Geometry, Orbit, ParallelGeometry, as_geometry, coverage, orbits
 from labkit.geometry.base import handedness
-from labkit.geometry.orbit import SAME_ANGLE, TAU, holes
+from labkit.geometry.spacing import SAME_ANGLE, TAU, holes
 from labkit.kernels import Device
 from labkit.scan import Scan, as_scan
 from labkit.stacks import over_slices
@@ -67,7 +67,9 @@ def resample(scan: Scan, geometry: Geometry, *, device: str = "auto") -> Scan:
     zero too, with a warning.
     """
     chosen = kernels.select(device)
-    work = rebinner(as_scan(scan).geometry, as_geometry(geometry), chosen)
+    if as_scan(scan).geometry == as_geometry(geometry):
+        return Scan(scan.block(0, scan.slices).reshape(scan.sinogram.shape).copy(), geometry)
+    work = rebinner(scan.geometry, geometry, chosen)
     if work.missing:
         warn(
             f"{work.missing:.1%} of the new rays run in directions that the scan lacks, and are left at "
@@ -106,7 +108,7 @@ def _between(orbit: Orbit, heading: np.ndarray) -> tuple[np.ndarray, ...]:
     """The headings within the orbit and, for the view on either side: its index, the sign of l, its share."""
     known = np.maximum.accumulate(orbit.heading)
     views, signs = np.arange(len(known)), np.ones(len(known))
-    half_turn = orbit.parallel and np.ptp(known) < np.pi - SAME_ANGLE < orbit.coverage
+    half_turn = orbit.folded and np.ptp(known) < np.pi - SAME_ANGLE < orbit.half_turn_steps.sum()
     if orbit.closed or half_turn or len(known) == 1:  # the first view follows the last again
         lap = TAU if orbit.closed else np.pi * half_turn
         known, views, signs = np.r_[known, known[0] + lap], np.r_[views, 0], np.r_[signs, 1 - 2 * half_turn]

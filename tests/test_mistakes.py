@@ -15,7 +15,7 @@ SCAN = lk.simulate(BODY, GEOMETRY)
 
 @cache
 def model(mode, geometry=GEOMETRY, grid=GRID):
-    known = [lk.phantoms.apple(seed) for seed in range(3)]
+    known = [lk.phantoms.apple(seed) for seed in range(8)]
     scans, targets = lk.simulate(known, geometry, photons=1e4), [each.image(grid) for each in known]
     return lk.train_nnhfbp(scans, targets, grid, mode=mode, pixels=6000, steps=20)
 
@@ -179,3 +179,13 @@ def test_swapped_or_bare_arguments_say_what_was_expected(name):
         METHODS[name](SCAN.sinogram, GRID)
     with pytest.raises(lk.InputError, match=r"grid must be lk\.Grid"):
         METHODS[name](SCAN, 256)
+
+
+def test_a_steel_pin_does_not_hide_the_object_around_it():
+    def pinned(radius):
+        return lk.simulate(lk.phantoms.Ellipses([(0.01, radius, radius), (1.5, 3, 3, 5, 5)]), GEOMETRY)
+
+    crop, whole = (lk.sirt(pinned(30), lk.Grid(size, 1.8), 100, minimum=0) for size in (16, 48))
+    assert crop[-3:].mean() == pytest.approx(whole[29:32, 16:32].mean(), rel=0.03)
+    with pytest.warns(lk.ScanWarning, match="wider than the beam"):
+        lk.fbp(pinned(60), GRID)

@@ -18,7 +18,10 @@ def test_resampled_rays_match_exact_integrals(source, target):
 @pytest.mark.parametrize("name", ["parallel", "fan", "arc", "belt", "belt, logged"])
 def test_a_geometry_resamples_to_itself_noise_and_all(name):
     scan = lk.simulate([BODY, BODY], COMPLETE[name], photons=100)
-    assert np.allclose(lk.resample(scan, scan.geometry).sinogram, scan.sinogram, atol=1e-4)
+    assert np.array_equal(lk.resample(scan, scan.geometry).sinogram, scan.sinogram)
+    if name != "arc":
+        twin = lk.from_astra(lk.to_astra(scan.geometry))
+        assert np.allclose(lk.resample(scan, twin).sinogram, scan.sinogram, atol=1e-4)
 
 
 def test_missing_directions_are_reported():

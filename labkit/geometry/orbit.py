@@ -12,10 +12,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from labkit.geometry.base import Geometry, as_geometry, handedness, rays_of
-
-TAU = 2 * np.pi
-SAME_ANGLE = 1e-5
-"""Views closer than this, in radians, are repeats."""
+from labkit.geometry.spacing import SAME_ANGLE, TAU, around_circle, half_turn_steps, holes
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,26 +57,19 @@ class Orbit:
         if self.closed:
             return TAU
         if self.parallel:
-            return float(self.half_turn_steps.sum())
+            return float(half_turn_steps(self.heading, bridged=np.pi / 36).sum())
         gaps = np.diff(np.sort(self.heading))
         return float(np.ptp(self.heading) - gaps[holes(gaps)].sum())
 
     @cached_property
     def half_turn_steps(self) -> np.ndarray:
-        """The share of a half turn that each parallel view stands for; opposite views split theirs."""
-        folded = (self.heading + SAME_ANGLE / 2) % np.pi
-        order = np.argsort(folded)
-        group = np.cumsum(np.diff(folded[order], prepend=-1) > SAME_ANGLE) - 1
-        count = np.bincount(group)
-        angles = np.bincount(group, folded[order]) / count
-        gaps = np.diff(angles, append=angles[0] + np.pi)
-        missing = gaps > max(2.05 * np.median(gaps), np.pi / 36)
-        if len(gaps) > 2 and gaps.max() <= min(2.05 * np.sort(gaps)[-2], np.pi / 4):
-            missing[:] = False
-        gaps[missing] = np.median(gaps)
-        steps = np.empty(len(order))
-        steps[order] = ((gaps + np.roll(gaps, 1)) / 2 / count)[group]
-        return steps
+        """The share of a half turn that each parallel view stands for. Dropped views fall to their neighbours."""
+        return half_turn_steps(self.heading, bridged=np.pi / 7)
+
+    @cached_property
+    def folded(self) -> bool:
+        """Whether these are parallel views of about a half turn, whose last is followed by the first, mirrored."""
+        return self.parallel and not self.closed and bool(np.ptp(self.heading) < 1.75 * np.pi)
 
     @cached_property
     def edges(self) -> tuple[np.ndarray, np.ndarray]:
@@ -130,7 +120,8 @@ class Orbit:
 
         The heading can lie outside an open orbit. Odd k is the same line, shone through from the other side.
         """
-        fan = np.arcsin(min(np.abs(l).max() * self.curvature.max(), 1)) + np.pi / len(self.heading)
+        fan = np.arcsin(min(np.abs(l).max() * self.curvature.max(), 1)) + SAME_ANGLE
+        fan += max(np.pi - np.ptp(self.heading), 0) * self.folded
         first = np.ceil((self.heading.min() - fan - theta.max()) / np.pi)
         last = np.floor((self.heading.max() + fan - theta.min()) / np.pi)
         for k in (0, 1) if self.closed else range(int(first), int(last) + 1):
@@ -143,16 +134,18 @@ class Orbit:
     def redundancy(self, places: np.ndarray, *, edges: bool) -> np.ndarray:
         """(views, places): smooth weights that add up to one over all measurements of a line.
 
-        They fade towards the ends of an open orbit and, with `edges`, towards the ends of the detector.
+        They fade towards the ends and holes of an orbit and, with `edges`, towards the ends of the detector.
         """
         theta, l = self.rays(places)
-        start, span = self.heading.min(), np.ptp(self.heading)
-        if self.singular or not span or (self.parallel and not self.closed):
+        start, span, gaps = self.heading.min(), np.ptp(self.heading), np.diff(self.heading)
+        if self.singular or not span or self.folded:
             return np.ones_like(l)
 
         def trust(heading: np.ndarray, offset: np.ndarray) -> np.ndarray:
             inside = 0.5 - np.abs(heading - start - span / 2) / span
             weight = np.ones_like(offset) if self.closed else _fade(inside / 0.08)
+            for first, width in zip(self.heading[:-1][holes(gaps)], gaps[holes(gaps)], strict=True):
+                weight = weight * _fade((np.abs(heading - first - width / 2) - width / 2) / (0.08 * span))
             if edges:
                 low, high = (self.at(heading, edge) for edge in self.edges)
                 weight = weight * _fade(np.minimum(offset - low, high - offset) / (0.05 * (high - low)))
@@ -171,7 +164,7 @@ class Orbit:
         theta_cell, l_cell = (np.gradient(values, axis=1, edge_order=2) for values in (theta, l))
         theta_view, l_view = self.change(theta, TAU), self.change(l)
         share = np.ones((len(l), 1))
-        if self.parallel and not self.closed:
+        if self.folded:
             theta_view = self.half_turn_steps[:, None]
         elif not self.closed:
             gaps = np.abs(np.diff(self.heading))
@@ -205,10 +198,12 @@ def _orbit(geometry: Geometry, vectors: np.ndarray, rows: np.ndarray, mirrored: 
     steps, closed = np.diff(heading), False
     wavers = steps.min(initial=0) < 0 < steps.max(initial=0)
     if _constant(curvature) or (wavers and np.abs(steps).max() > np.pi / 4):
-        heading, closed = _around_circle(heading)
+        heading, closed = around_circle(heading)
     elif not wavers and abs(np.ptp(heading) + np.abs(steps).mean() - TAU) < np.abs(steps).mean() / 2:
-        _, l = rays_of(vectors, geometry.cell_places[[0, -1]], geometry.parallel)  # a belt's two ends differ in l
-        closed = bool(np.abs(l[0] - l[-1]).max() < 2 * np.abs(np.diff(l, axis=0)).max())
+        _, l = rays_of(
+            vectors, geometry.cell_places[[0, -1]], geometry.parallel
+        )  # a belt's two ends differ in l
+        closed = bool(np.abs(l[0] - l[-1]).max() < 1.5 * np.abs(np.diff(l, axis=0)).max())
     stalls = wavers and not _constant(curvature) and np.ptp(heading) < np.pi / 2
     order = np.arange(len(rows)) if stalls else np.argsort(heading, kind="stable")
     moved = np.abs(np.diff(vectors[order], axis=0)).max(axis=1) > SAME_ANGLE * np.abs(vectors).max()
@@ -221,21 +216,6 @@ def _orbit(geometry: Geometry, vectors: np.ndarray, rows: np.ndarray, mirrored: 
         vectors[keep], geometry.cell_places, geometry.parallel, heading[keep], curvature[keep],
         members, mirrored, closed,
     )  # fmt: skip
-
-
-def _around_circle(heading: np.ndarray) -> tuple[np.ndarray, bool]:
-    """Headings within one turn that starts after their widest gap, and whether that is just another step."""
-    ring = np.sort(heading % TAU)
-    gaps = np.diff(ring, append=ring[0] + TAU)
-    start = ring[np.argmax(gaps)] + gaps.max() / 2
-    steps = np.sort(gaps[gaps > SAME_ANGLE])
-    closed = len(steps) > 2 and steps[-1] <= 1.95 * min(steps[-2] * 1.5, max(np.median(steps), np.pi / 8))
-    return start + (heading - start) % TAU, bool(closed)
-
-
-def holes(gaps: np.ndarray) -> np.ndarray:
-    """Which gaps between headings are too wide to be steps."""
-    return gaps > max(np.pi / 4, 4 * np.median(gaps)) if len(gaps) else gaps.astype(bool)
 
 
 def _constant(values: np.ndarray) -> bool:

@@ -3,8 +3,6 @@
 from functools import lru_cache
 from typing import Any
 
-import numpy as np
-
 from labkit import diagnosis, filters, kernels
 from labkit.checks import Array
 from labkit.errors import InputError

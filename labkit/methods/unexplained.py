@@ -53,7 +53,8 @@ def unexplained(
         raise InputError(f"image has {len(images)} slices, but the scan has {scan.slices}.")
     if diagnosis.enclosing(scan, grid)[0] != grid:
         raise InputError(
-            "The grid cuts off part of the object, which no image on it can explain. Use a wider one."
+            "The grid cuts off part of the object, which no image on it can explain. Use a wider one. "
+            "If the object does fit, subtract the air level."
         )
     with collecting_warnings():  # a difference of scans has no shadow to judge
         explained = project(images, scan.geometry, grid, device=device).sinogram

@@ -62,6 +62,7 @@ def test_a_belt_covers_its_turn_plus_its_sweep(rotation, views):
     ("geometry", "degrees"),
     [
         (fan(turn(8)), 360),
+        (belt(3, np.pi - 2 * np.arctan(250 / 900) + np.pi / 6), 210),
         (fan(np.deg2rad(np.arange(721) / 2)), 360),
         (fan(np.deg2rad(np.r_[300:360, 0:31])), 90),
         (fan(np.deg2rad(np.r_[0:61, 180:241])), 120),

@@ -88,3 +88,38 @@ def test_unknown_words_get_the_nearest():
         lk.fbp(scan, GRID, "Shepp_Logan")
     with pytest.raises(lk.InputError, match="Did you mean 'weighted'"):
         lk.hfbp(scan, GRID, "weighed")
+
+
+DEGREES = np.arange(360.0)
+
+
+@pytest.mark.parametrize(
+    ("geometry", "methods"),
+    [
+        (parallel(np.arange(20) * np.deg2rad(111.246) % np.pi), EXACT),
+        (fan(np.deg2rad(DEGREES[(DEGREES >= 60) & ((DEGREES <= 120) | (DEGREES >= 175))])), ["fbp", "hfbp"]),
+        (parallel(np.deg2rad(DEGREES[4::2]), detector_shift=45), ["fbp"]),
+        (parallel(np.delete(turn(24, np.pi), [10, 11])), EXACT),
+    ],
+    ids=["golden angle", "holes that the other side fills", "half a detector", "dropped views"],
+)
+def test_missing_views_leave_the_scale_alone(geometry, methods):
+    for method in methods:
+        with lk.collecting_warnings() as notes:
+            image = EXACT[method](lk.simulate(BODY, geometry), GRID)
+        assert image[GRID.disc(**FLAT)].mean() == pytest.approx(0.02, rel=0.025)
+        assert not any("wider" in note for note in notes)
+
+
+@pytest.mark.parametrize(
+    ("geometry", "grid", "message"),
+    [
+        (fan(np.deg2rad(DEGREES[DEGREES % 180 >= 60])), GRID, "gap of 61°"),
+        (parallel(np.deg2rad(DEGREES[DEGREES % 180 >= 40])), GRID, "gap of 41°"),
+        (fan(np.deg2rad(np.r_[0:90, 130:220])), GRID, "gap of 41°"),
+        (fan(np.deg2rad(DEGREES[:189])), lk.Grid(20, 1, (22, 10)), "188° of the 200°"),
+    ],
+)
+def test_unseen_directions_are_reported_wherever_they_lie(geometry, grid, message):
+    with pytest.warns(lk.ScanWarning, match=message):
+        lk.fbp(lk.simulate(BODY, geometry), grid)

@@ -140,6 +140,8 @@ def test_another_geometry_is_refused_unless_asked_for(mode):
     with pytest.raises(lk.InputError, match=r"another geometry.*rotation=3\.14159.*rotation=3\.2"):
         model.reconstruct(other)
     assert lk.metrics.rmse(model.for_geometry(other.geometry).reconstruct(other), UNSEEN.image(GRID)) < 0.0015
+    with pytest.warns(lk.ScanWarning, match="do badly"):
+        model.for_geometry(SMALL.replace(cell_size=2.2))
     with pytest.raises(lk.InputError, match="Train a new one"):
         model.for_geometry(belt(20))
 

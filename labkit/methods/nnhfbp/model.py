@@ -8,8 +8,8 @@ import numpy as np
 
 from labkit import archive, kernels
 from labkit.checks import Array
-from labkit.errors import InputError
-from labkit.geometry import Geometry, as_geometry
+from labkit.errors import InputError, warn
+from labkit.geometry import Geometry, as_geometry, coverage
 from labkit.grid import Grid, as_grid
 from labkit.kernels import Device
 from labkit.methods.nnhfbp.perceptron import Perceptron
@@ -56,6 +56,12 @@ class Model(ABC):
             raise InputError(
                 f"This model was trained on (views, cells) = {self.geometry.shape}, not {geometry.shape}. "
                 "Train a new one."
+            )
+        before, after = ([each.ray_spacing, coverage(each)] for each in (self.geometry, geometry))
+        if not np.allclose(after, before, rtol=0.1):
+            warn(
+                f"This model was trained on rays {before[0]:.3g} mm apart over {np.rad2deg(before[1]):.0f}°, and "
+                f"will do badly on {after[0]:.3g} mm over {np.rad2deg(after[1]):.0f}°. Train a new one."
             )
         return dataclasses.replace(self, geometry=geometry)
 
