@@ -10,59 +10,24 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
-import astra
 import numpy as np
 import pandas as pd
 import papers
+from measure import Row, astra_job, row, seconds
 
 import labkit as lk
 from labkit import progress
 
-Row = dict[str, Any]
 APPLE = lk.phantoms.apple(900)
 BACKPROJECTION = "one ASTRA backprojection"
-
-
-def seconds(job: Callable[[], Any], budget: float = 1.5) -> float:
-    """The least time of a job, over three runs or as many as fit the budget."""
-    job()
-    times: list[float] = []
-    while len(times) < 3 or sum(times) < budget:
-        start = time.perf_counter()
-        job()
-        times.append(time.perf_counter() - start)
-    return min(times)
-
-
-def row(job: str, ours: float, peer: str, theirs: float, target: str, errors: tuple[float, float]) -> Row:
-    names = "job", "seconds", "peer", "peer_seconds", "target", "error", "peer_error"
-    return dict(zip(names, (job, ours, peer, theirs, target, *errors), strict=True))
 
 
 def error(image: np.ndarray, grid: lk.Grid, phantom: lk.phantoms.Phantom = APPLE, mask: Any = None) -> float:
     truth = phantom.image(grid)
     return lk.metrics.rmse(image, truth, mask) / float(np.median(truth[truth > 0.005]))
-
-
-def astra_job(kind: str, scan: lk.Scan, grid: lk.Grid, steps: int = 1) -> Callable[[], np.ndarray]:
-    """An ASTRA CPU algorithm with all its set-up done, on its fastest fan-beam projector."""
-    rays, volume = lk.to_astra(scan.geometry), lk.to_astra(grid)
-    image, config = astra.data2d.create("-vol", volume), astra.astra_dict(kind)
-    config["ProjectorId"] = astra.create_projector("line_fanflat", rays, volume)
-    config["ProjectionDataId"] = astra.data2d.create("-sino", rays, scan.sinogram)
-    config["ReconstructionDataId"] = image
-    algorithm = astra.algorithm.create(config)
-
-    def run() -> np.ndarray:
-        astra.data2d.store(image, 0)
-        astra.algorithm.run(algorithm, steps)
-        return astra.data2d.get(image)
-
-    return run
 
 
 def backprojection_error(scan: lk.Scan, grid: lk.Grid) -> float:
@@ -154,7 +119,7 @@ def parallel_beam() -> Iterator[Row]:
 
 
 def other_papers() -> Iterator[Row]:
-    yield from papers.rows()
+    yield from (papers.recurrent(), papers.bpf(), papers.dart())
 
 
 def starting() -> Iterator[Row]:
@@ -165,7 +130,7 @@ def starting() -> Iterator[Row]:
             ("import and first FBP, cold cache", first, "15 s"),
             ("import and first FBP, warm cache", first, ""),
         ):
-            script = f"import time; t = time.perf_counter(); import labkit as lk\n{code}\nprint(time.perf_counter() - t)"
+            script = f"from time import time; t = time(); import labkit as lk\n{code}\nprint(time() - t)"
             output = subprocess.check_output(
                 [sys.executable, "-c", script], env=os.environ | {"NUMBA_CACHE_DIR": cache}
             )

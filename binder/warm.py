@@ -6,7 +6,7 @@ import numpy as np
 import labkit as lk
 
 grid, belt = lk.Grid(32, 3.2), lk.datasets.paper_belt(16)
-stack = np.stack([lk.phantoms.apple().image(grid)] * 13)  # 8 + 4 + 1 slices: each width of kernel
+stack = np.stack([lk.phantoms.apple().image(grid)] * 15)  # 8 + 4 + 2 + 1 slices: each width of kernel
 scan = lk.project(stack, belt, grid)
 lk.backproject(scan, grid)
 lk.fbp(scan, grid)

@@ -2,8 +2,8 @@
 
 Both work on a *table* whose entries hold, for each of several lanes (slices or hidden nodes), a sample and
 its right-hand neighbour. One vector load and one multiply-add then interpolate all lanes at once. `entry`
-is (steps, TILE), in pairs of floats from the table's start, and `weight` is (steps, TILE, 2). The number of lanes is the length of the tuple `lanes`,
-so that Numba compiles and caches one version for each.
+is (steps, TILE), in pairs of floats from the table's start, and `weight` is (steps, TILE, 2). The number of
+lanes is the length of the tuple `lanes`, so that Numba compiles and caches one version for each.
 """
 
 from typing import Any

@@ -9,7 +9,7 @@ from labkit import progress
 from labkit.checks import Array
 from labkit.geometry import Geometry
 from labkit.geometry.base import rays_of
-from labkit.methods.sirt import iterate, reciprocal
+from labkit.methods.sirt import iterate, step_weights
 from labkit.projection import Projector
 
 STEPS = {"fast-sirt": (2.5, 7), "sirt": (4, 10), "sart": (0.4, 1)}
@@ -32,9 +32,7 @@ def improve(
             for rows, part in _groups(pair):
                 iterate(part, data[:, rows], images, 1, bounds, free)
         return images
-    per_ray = reciprocal(pair.row_sums if free is None else pair.forward(free.astype("float32")), pair.grid)
-    per_ray *= pair.shares
-    per_pixel = reciprocal(pair.column_sums, pair.grid) * (1 if free is None else free)
+    per_ray, per_pixel = step_weights(pair, free)
     ahead = images
     for k in counted:  # Nesterov's momentum: n steps go about as far as n²/8 plain ones, once n is large
         step = pair.adjoint((data - pair.forward(ahead)) * per_ray) * per_pixel

@@ -65,10 +65,7 @@ def iterate(
 ) -> Array:
     """Improve `images` in place. With a mask of `free` pixels, all others are taken out of the problem."""
     xp = pair.device.xp
-    per_ray = reciprocal(pair.row_sums if free is None else pair.forward(free.astype("float32")), pair.grid)
-    per_ray *= pair.shares
-    per_pixel = reciprocal(pair.column_sums, pair.grid)
-    per_pixel = per_pixel if free is None else per_pixel * free
+    per_ray, per_pixel = step_weights(pair, free)
     for _ in progress.track(range(iterations), iterations, label) if label else range(iterations):
         residual = pair.forward(images)
         xp.subtract(data, residual, out=residual)
@@ -81,7 +78,14 @@ def iterate(
     return images
 
 
-def reciprocal(lengths: Array, grid: Grid) -> Array:
+def step_weights(pair: Projector, free: Array = None) -> tuple[Array, Array]:
+    """SIRT's R and C, for all pixels or for a mask of `free` ones."""
+    per_ray = _reciprocal(pair.row_sums if free is None else pair.forward(free.astype("float32")), pair.grid)
+    per_pixel = _reciprocal(pair.column_sums, pair.grid)
+    return per_ray * pair.shares, per_pixel if free is None else per_pixel * free
+
+
+def _reciprocal(lengths: Array, grid: Grid) -> Array:
     """1/lengths, and zero where there is next to no length."""
     least = 1e-3 * grid.pixel_size
     return (lengths > least).astype("float32") / lengths.clip(least, None)

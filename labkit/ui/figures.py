@@ -47,15 +47,23 @@ class Figure(matplotlib.figure.Figure):
 
     def png(self, small: bool = True) -> bytes:
         """A PNG file: a `small` one with a palette, for keeping, or one that is quick to make."""
-        file, picture = io.BytesIO(), self.picture()
-        if small:
-            picture.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(file, "png")
-        else:
-            picture.save(file, "png", compress_level=1)
-        return file.getvalue()
+        picture = self.picture()
+        if not small:
+            return _encoded(picture, compress_level=1)
+        for colours in 256, 96:  # noisy images compress badly, and hide the coarser steps
+            png = _encoded(picture.quantize(colours, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE))
+            if len(png) < 60_000:
+                break
+        return png
 
     def _repr_png_(self) -> bytes:
         return self.png()
+
+
+def _encoded(picture: Image.Image, **options: Any) -> bytes:
+    file = io.BytesIO()
+    picture.save(file, "png", **options)
+    return file.getvalue()
 
 
 def panels(columns: int = 1, rows: int = 1, *, size: tuple[float, float] = (3.6, 3), **options: Any) -> Any:
@@ -140,7 +148,7 @@ def curves(
     across = len(columns) if len(columns) <= 3 else math.ceil(len(columns) / 2)
     rows = math.ceil(len(columns) / across)
     figure, axes = panels(
-        across, rows, size=(min(6, 10.4 / across), 3.3 if rows == 1 else 2.8), squeeze=False
+        across, rows, size=(min(7.5, 10.4 / across), 3.3 if rows == 1 else 2.8), squeeze=False
     )
     for each, column in zip(axes.flat, columns, strict=False):
         for name, part in table.groupby(by, sort=False) if by else [(None, table)]:
@@ -159,11 +167,6 @@ def curves(
     if by:
         lines, names = axes.flat[0].get_legend_handles_labels()
         title = None if isinstance(table[by].iloc[0], str) else by
-        figure.legend(
-            lines,
-            names,
-            loc="outside upper center",
-            ncols=min(len(names), 5 if across > 1 else 2),
-            title=title,
-        )
+        place, width = ("upper center", 5) if across > 1 else ("right upper", 1)
+        figure.legend(lines, names, loc=f"outside {place}", ncols=width, title=title)
     return figure

@@ -40,7 +40,7 @@ def draw_coverage(axes: Any, geometry: Geometry, radius: float) -> None:
     shades = ListedColormap(["#f6c9ae", "#ffffff", "#9fd0ee", "#4a9fd0"])
     axes.imshow(times_measured(geometry, theta, l), shades, vmin=-0.5, vmax=3.5, aspect="auto",
                 extent=(-90, 90, -radius, radius), interpolation="nearest")  # fmt: skip
-    theta, l = (values[:, :: max(1, geometry.cells // 24)] for values in geometry.rays())
+    theta, l = (values[:, np.linspace(0, geometry.cells - 1, 48).astype(int)] for values in geometry.rays())
     halves = np.round(theta / np.pi)
     theta, l = np.rad2deg(theta - halves * np.pi), l * (1 - 2 * (halves % 2))
     theta[np.diff(halves, append=np.nan) != 0] = np.nan  # lifts the pen where a view ends or wraps round
