@@ -14,7 +14,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import papers
 from measure import Row, astra_job, row, seconds
 
@@ -119,7 +118,7 @@ def parallel_beam() -> Iterator[Row]:
 
 
 def other_papers() -> Iterator[Row]:
-    yield from (papers.recurrent(), papers.bpf(), papers.dart())
+    yield from (job() for job in (papers.recurrent, papers.bpf, papers.dart))
 
 
 def starting() -> Iterator[Row]:
@@ -139,15 +138,14 @@ def starting() -> Iterator[Row]:
 
 def main(word: str = "") -> None:
     groups = networks, classics, parallel_beam, refined, other_papers, starting
-    with progress.reporting_to(lambda *_: None):
-        table = pd.DataFrame([line for group in groups if word in group.__name__ for line in group()])
     print(f"Device: {lk.describe_device()}\n")
     print("| Job | ms | Peer | Its ms | Ratio | Target | Error | Its error |\n|" + " --- |" * 8)
-    for line in table.itertuples():
-        ours, theirs = 1000 * line.seconds, 1000 * (line.peer_seconds or np.nan)
-        cells = line.job, f"{ours:,.1f}", line.peer, f"{theirs:,.1f}", f"{theirs / ours:.1f} ×", line.target
-        texts = *map(str, cells), f"{line.error:.3g}", f"{line.peer_error or np.nan:.3g}"
-        print("|", " | ".join("" if text.startswith("nan") else text for text in texts), "|")
+    with progress.reporting_to(lambda *_: None):
+        for line in (line for group in groups if word in group.__name__ for line in group()):
+            ours, theirs = 1000 * line["seconds"], 1000 * line["peer_seconds"]
+            texts = line["job"], f"{ours:,.1f}", line["peer"], f"{theirs:,.1f}", f"{theirs / ours:.1f} ×"
+            more = line["target"], f"{line['error']:.3g}", f"{line['peer_error']:.3g}"
+            print("|", " | ".join("" if t.startswith("nan") else t for t in (*texts, *more)), "|", flush=True)
 
 
 if __name__ == "__main__":
