@@ -19,6 +19,7 @@ dependencies:
   - scikit-image>=0.24
   - scipy>=1.13
   - sympy>=1.12
+  - threadpoolctl>=3.5
   - tifffile>=2024.1.30
   - tqdm>=4.66
   # Clusters, the reference projectors, and the GPU.

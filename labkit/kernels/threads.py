@@ -8,16 +8,18 @@ import contextvars
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Sized
+from collections.abc import Callable, Generator, Iterable, Iterator, Sized
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from labkit.errors import InputError
 
 A = TypeVar("A")
 B = TypeVar("B")
 _local = threading.local()
+_blas_limits: list[Any] = []
 
 
 @cache
@@ -91,3 +93,24 @@ def stream(function: Callable[[A], B], items: Iterable[A]) -> Generator[B, None,
 def _first(running: deque[Future[B]]) -> B:
     wait([running[0]])  # an interruption here leaves it among the running
     return running.popleft().result()
+
+
+@cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Keep BLAS on one thread, until the last caller has left.
+
+    Its threads wait for each other by spinning. With many small products and another busy process, such as a
+    second notebook, that makes them a hundred times slower than one thread.
+    """
+    _blas_limits.append(_blas().limit(limits=1))
+    try:
+        yield
+    finally:
+        _blas_limits.pop().restore_original_limits()  # the last to leave gets the first one's record

@@ -6,6 +6,7 @@ import numpy as np
 
 from labkit import progress
 from labkit.checks import Array
+from labkit.kernels.threads import serial_blas
 
 CHUNK = 1024
 """Pixels whose Jacobian is held at a time."""
@@ -50,6 +51,7 @@ def sigmoid(xp: Any, values: Array) -> Array:
     return values
 
 
+@serial_blas()
 def fit(
     training: Examples,
     validation: Examples,
