@@ -10,7 +10,7 @@ lab: $(VENV)/.with-cluster
 	"$(BIN)/labkit" lab notebooks $(ARGS)
 
 test: $(VENV)/.with-test
-	OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest -n 2 $(ARGS)
+	OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest -n 2 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.with-dev
 	"$(BIN)/ruff" check .
