@@ -18,7 +18,7 @@ from labkit.cli import this_python
 PROBE = """
 import gc, resource, statistics, time
 megabytes, texts = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, []
-for explorer in [each for each in gc.get_objects() if isinstance(each, ui.Explorer)]:
+for explorer in [each for each in gc.get_objects() if type(each) is ui.Explorer]:
     redraws = []
     for control in explorer.controls.values():
         home, last = control.index, len(control.options) - 1
